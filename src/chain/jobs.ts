@@ -1,0 +1,39 @@
+import type { ConsensusEngine } from '../consensus/engine.ts'
+import type { ChainReader } from './types.ts'
+
+/** What a job finds in whichever thread runs it. */
+export interface JobContext {
+  readonly chain: ChainReader
+  readonly engine: ConsensusEngine
+}
+
+/** Work for a worker thread. Input and output are plain data: objects, arrays, maps, bigints and buffers. */
+export interface Job<Input, Output> {
+  readonly module: string
+  readonly name: string
+  run(input: Input, context: JobContext): Output | Promise<Output>
+}
+
+/**
+ * A worker imports `module` and finds the job under `name`, so export it by that name.
+ * @example export const headNumber = defineJob(import.meta.url, 'headNumber', (_, { chain }) => chain.head().number)
+ */
+export function defineJob<Input, Output>(
+  module: string,
+  name: string,
+  run: Job<Input, Output>['run'],
+): Job<Input, Output> {
+  return { module, name, run }
+}
+
+export interface JobRunner {
+  /**
+   * An error arrives as a `KeelsonError` with the same `code`, `message` and `data`. Rejects with `BUSY` when the
+   * queue is full.
+   */
+  run<Input, Output>(
+    job: Job<Input, Output>,
+    input: Input,
+    options?: { signal?: AbortSignal | undefined },
+  ): Promise<Output>
+}

@@ -1,0 +1,90 @@
+import type { Address, Bytes } from './bytes.ts'
+import { decodeHeader, type Header } from './header.ts'
+import { type RlpReader, readList } from './rlp-decode.ts'
+import { encoded, encodeRlp, type RlpValue } from './rlp-encode.ts'
+import type { Transaction } from './transaction.ts'
+import { envelopeItem, readTransaction } from './transaction-codec.ts'
+
+export interface Withdrawal {
+  readonly index: bigint
+  readonly validatorIndex: bigint
+  readonly address: Address
+  /** In gwei. */
+  readonly amount: bigint
+}
+
+export interface Body {
+  readonly transactions: readonly Transaction[]
+  readonly uncles: readonly Header[]
+  /** From Shanghai. */
+  readonly withdrawals?: readonly Withdrawal[] | undefined
+}
+
+export interface Block extends Body {
+  readonly header: Header
+  readonly raw: Bytes
+}
+
+export function withdrawalItems({ index, validatorIndex, address, amount }: Withdrawal): RlpValue {
+  return [index, validatorIndex, address, amount]
+}
+
+function readWithdrawal(reader: RlpReader): Withdrawal {
+  return reader.record((fields) => ({
+    index: fields.uint64(),
+    validatorIndex: fields.uint64(),
+    address: fields.address(),
+    amount: fields.uint64(),
+  }))
+}
+
+function bodyItems({ transactions, uncles, withdrawals }: Body): RlpValue[] {
+  const items: RlpValue[] = [transactions.map((tx) => envelopeItem(tx.raw)), uncles.map((uncle) => encoded(uncle.raw))]
+  if (withdrawals) items.push(withdrawals.map(withdrawalItems))
+  return items
+}
+
+function readBodyFields(fields: RlpReader): Body {
+  const body = {
+    transactions: fields.listOf(readTransaction),
+    uncles: fields.listOf((uncles) => decodeHeader(uncles.raw())),
+    withdrawals: fields.hasMore ? fields.listOf(readWithdrawal) : undefined,
+  }
+  fields.end()
+  return body
+}
+
+export function encodeBody(body: Body): Bytes {
+  return encodeRlp(bodyItems(body))
+}
+
+export function decodeBody(raw: Bytes): Body {
+  return readBodyFields(readList(raw))
+}
+
+export function createBlock(header: Header, body: Body): Block {
+  const { transactions, uncles, withdrawals } = body
+  return { header, transactions, uncles, withdrawals, raw: encodeRlp([encoded(header.raw), ...bodyItems(body)]) }
+}
+
+export function decodeBlock(raw: Bytes): Block {
+  const fields = readList(raw)
+  return { header: decodeHeader(fields.raw()), ...readBodyFields(fields), raw }
+}
+
+/** The header of an encoded block, without the cost of its transactions. */
+export function decodeBlockHeader(rawBlock: Bytes): Header {
+  return decodeHeader(readList(rawBlock).raw())
+}
+
+/** Joins an encoded header and body into an encoded block, without decoding transactions. */
+export function joinBlock(rawHeader: Bytes, rawBody: Bytes): Bytes {
+  return encodeRlp([encoded(rawHeader), encoded(rawBody.subarray(readList(rawBody).position))])
+}
+
+/** The encoded body of an encoded block. */
+export function bodyOfBlock(rawBlock: Bytes): Bytes {
+  const fields = readList(rawBlock)
+  fields.skip()
+  return encodeRlp([encoded(rawBlock.subarray(fields.position))])
+}

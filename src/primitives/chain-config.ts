@@ -1,0 +1,73 @@
+import type { Address } from './bytes.ts'
+
+/** Forks that start at a block number, in order. A genesis file names each with `Block` appended. */
+export const BLOCK_FORKS = [
+  'homestead',
+  'daoFork',
+  'eip150',
+  'eip155',
+  'eip158',
+  'byzantium',
+  'constantinople',
+  'petersburg',
+  'istanbul',
+  'muirGlacier',
+  'berlin',
+  'london',
+  'arrowGlacier',
+  'grayGlacier',
+  'mergeNetsplit',
+] as const
+
+/** Forks that start at a timestamp, in order. A genesis file names each with `Time` appended. */
+export const TIME_FORKS = ['shanghai', 'cancun', 'prague', 'osaka', 'bpo1', 'bpo2', 'bpo3', 'bpo4', 'bpo5'] as const
+
+export type BlockFork = (typeof BLOCK_FORKS)[number]
+export type TimeFork = (typeof TIME_FORKS)[number]
+
+export interface BlobParameters {
+  /** Blobs a block. */
+  readonly target: number
+  readonly max: number
+  readonly baseFeeUpdateFraction: bigint
+}
+
+export interface CliqueConfig {
+  readonly kind: 'clique'
+  /** Seconds between blocks. Zero seals only when there are transactions. */
+  readonly period: number
+  /** Blocks between checkpoints. */
+  readonly epoch: number
+}
+
+export interface ChainConfig {
+  readonly chainId: bigint
+  /** The engine before the merge, or for ever if there is no terminal total difficulty. */
+  readonly engine: { readonly kind: 'ethash' } | CliqueConfig
+  readonly forkBlocks: Readonly<Partial<Record<BlockFork, number>>>
+  readonly forkTimes: Readonly<Partial<Record<TimeFork, bigint>>>
+  readonly daoForkSupport: boolean
+  readonly terminalTotalDifficulty?: bigint | undefined
+  /** The chain is known to have passed its terminal total difficulty, whatever our own head says. */
+  readonly terminalTotalDifficultyPassed: boolean
+  /** A fork with no entry keeps the parameters of the one before. */
+  readonly blobSchedule: Readonly<Partial<Record<TimeFork, BlobParameters>>>
+  readonly depositContractAddress: Address
+  /** A scheduled fork whose rules Keelson lacks. It counts in the fork ID, and the chain stops before it. */
+  readonly unsupportedFork?: { readonly name: string; readonly time: bigint } | undefined
+}
+
+export function isBlockForkActive(config: ChainConfig, fork: BlockFork, number: number): boolean {
+  const start = config.forkBlocks[fork]
+  return start !== undefined && number >= start
+}
+
+/** As in geth, no timed fork applies before London. */
+export function isTimeForkActive(
+  config: ChainConfig,
+  fork: TimeFork,
+  at: { number: number; timestamp: bigint },
+): boolean {
+  const start = config.forkTimes[fork]
+  return start !== undefined && at.timestamp >= start && isBlockForkActive(config, 'london', at.number)
+}

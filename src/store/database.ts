@@ -1,0 +1,38 @@
+import type { Bytes } from '../primitives/bytes.ts'
+import { KeelsonError } from '../runtime/errors.ts'
+
+/** The disk or the database failed. Never the fault of a block or a peer. */
+export class StorageError extends KeelsonError {}
+
+export interface Range {
+  /** The first key, inclusive. In reverse it is the highest. */
+  readonly start?: Bytes | undefined
+  /** Where to stop, exclusive. */
+  readonly end?: Bytes | undefined
+  readonly reverse?: boolean | undefined
+  readonly limit?: number | undefined
+}
+
+export interface Entry {
+  readonly key: Bytes
+  readonly value: Bytes
+}
+
+/** Ordered keys of 1 to 511 bytes. Writes are allowed only inside `Database.write`. */
+export interface Table {
+  get(key: Bytes): Bytes | undefined
+  /** Finish or abandon the iteration before writing to the table or awaiting anything. */
+  range(range?: Range): Iterable<Entry>
+  put(key: Bytes, value: Bytes): void
+  delete(key: Bytes): void
+}
+
+/** Reads made with no `await` between them see one consistent state. */
+export interface Database {
+  table(name: string): Table
+  /** One atomic, durable commit. Reads inside it see its writes. If `work` throws, nothing is written. */
+  write<T>(work: () => T): T
+  /** Lets go of the current read view, so that the next read sees what other threads and processes committed. */
+  refresh(): void
+  close(): Promise<void>
+}
