@@ -1,0 +1,54 @@
+import type { Refusal } from '../chain/types.ts'
+import type { Hash } from '../primitives/bytes.ts'
+import type { BlockId, Header } from '../primitives/header.ts'
+import type { EthPeer } from '../protocols/eth/types.ts'
+import type { Subscribable } from '../runtime/feed.ts'
+
+/** A sync in progress. The block numbers are those of `eth_syncing`. */
+export interface SyncProgress {
+  /** `headers` while they are fetched backward from a trusted head, before any block can be imported. */
+  readonly stage: 'headers' | 'blocks'
+  readonly startingBlock: number
+  readonly currentBlock: number
+  readonly highestBlock: number
+  /** Of the current stage, over the last few seconds. */
+  readonly blocksPerSecond: number
+  readonly gasPerSecond: number
+  /** Undefined until there is a rate. */
+  readonly secondsLeft: number | undefined
+}
+
+export type SyncEvent =
+  | { readonly kind: 'started' | 'progress'; readonly progress: SyncProgress }
+  | { readonly kind: 'done'; readonly head: BlockId }
+  | { readonly kind: 'failed'; readonly code: string; readonly message: string }
+
+/** An invalid block on the way to a trusted head. */
+export interface BadBlock {
+  readonly refusal: Refusal
+  /** The head that descends from it, and so is invalid too. */
+  readonly target: BlockId
+  /** The parent of the invalid block. */
+  readonly latestValid: Hash
+}
+
+/** The downloader. Before the merge it follows the peer with the most total difficulty by itself. */
+export interface Sync {
+  /** Undefined while idle. */
+  progress(): SyncProgress | undefined
+  /** Each `started` is followed by one `done` or `failed`, with `progress` about once a second in between. */
+  readonly events: Subscribable<SyncEvent>
+  readonly badBlocks: Subscribable<BadBlock>
+  /** Before the merge: syncs from a peer that seems far ahead, whatever total difficulty it last claimed. */
+  poke(peer: EthPeer): void
+  /**
+   * Makes a trusted block the head, fetching what is missing. Returns at once; the outcome arrives in `events`. A
+   * later call replaces the target and keeps what was downloaded.
+   */
+  syncTo(target: Hash | Header): void
+}
+
+export interface SyncService extends Sync {
+  start(): void
+  stop(): Promise<void>
+}
