@@ -1,0 +1,85 @@
+import { defineFlags, type Flags, MAX_PORT, type SettingsOf, type SettingValues } from './flags.ts'
+
+const chain = defineFlags({
+  datadir: { type: 'path', description: 'Data directory', placeholder: 'DIR', gethKey: 'Node.DataDir' },
+  mainnet: { type: 'boolean', description: 'Ethereum mainnet, the default for a new directory' },
+  sepolia: { type: 'boolean', description: 'The Sepolia test network' },
+  hoodi: { type: 'boolean', description: 'The Hoodi test network' },
+  networkid: { type: 'bigint', description: 'Network ID, by default the chain ID', gethKey: 'Eth.NetworkId' },
+  fakepow: { type: 'boolean', description: 'Skip checking Ethash seals' },
+})
+
+const sync = defineFlags({
+  syncmode: {
+    type: 'string',
+    choices: ['full'],
+    default: 'full',
+    description: 'How to catch up with the network',
+    gethKey: 'Eth.SyncMode',
+  },
+  gcmode: {
+    type: 'string',
+    choices: ['full', 'archive'],
+    default: 'full',
+    description: 'Keep recent state history, or all of it',
+  },
+  'history.state': {
+    type: 'integer',
+    default: 90_000,
+    placeholder: 'BLOCKS',
+    description: 'Blocks of state history to keep; 0 keeps all',
+    gethKey: 'Eth.StateHistory',
+  },
+  cache: { type: 'integer', min: 16, placeholder: 'MIB', description: 'Memory for caches' },
+})
+
+const peers = defineFlags({
+  addr: { type: 'string', placeholder: 'IP', description: 'Address to listen on for peers, by default all' },
+  port: { type: 'integer', default: 30303, max: MAX_PORT, description: 'Port for peers; 0 picks a free one' },
+  maxpeers: { type: 'integer', default: 50, description: 'Most peers to keep', gethKey: 'Node.P2P.MaxPeers' },
+  bootnodes: {
+    type: 'list',
+    placeholder: 'ENODES',
+    description: 'Nodes to find the network through',
+    gethKey: 'Node.P2P.BootstrapNodes',
+  },
+  nodiscover: { type: 'boolean', description: 'Do not look for peers', gethKey: 'Node.P2P.NoDiscovery' },
+  netrestrict: {
+    type: 'list',
+    placeholder: 'CIDRS',
+    description: 'Talk only to peers in these networks',
+    gethKey: 'Node.P2P.NetRestrict',
+  },
+  nat: {
+    type: 'string',
+    default: 'none',
+    placeholder: 'METHOD',
+    description: 'How others reach this node',
+    gethKey: 'Node.P2P.NAT',
+  },
+  nodekey: { type: 'path', placeholder: 'FILE', description: 'File with the node key in hex' },
+  nodekeyhex: { type: 'string', placeholder: 'HEX', secret: true, description: 'The node key itself, for tests' },
+  protocols: { type: 'list', description: 'Offer only these, as in eth/63,eth/68' },
+})
+
+const operating = defineFlags({
+  config: { type: 'path', placeholder: 'FILE', description: 'TOML settings file; flags take precedence' },
+  plugin: { type: 'list', placeholder: 'NAME_OR_PATH', description: 'Load a plugin; repeat for more' },
+  verbosity: { type: 'integer', default: 3, max: 5, description: '0 silent, 1 error, 2 warn, 3 info, 4 or 5 debug' },
+  'log.format': {
+    type: 'string',
+    choices: ['terminal', 'json', 'logfmt'],
+    default: 'terminal',
+    description: 'Form of the log, which goes to standard error',
+  },
+})
+
+/** The node's own flags, by their heading in `--help`. */
+export const CORE_FLAGS: Readonly<Record<string, Flags>> = { chain, sync, peers, operating }
+
+export type CoreSettings = SettingsOf<typeof chain & typeof sync & typeof peers & typeof operating>
+
+/** Every setting of the node and its plugins, by flag name. Those of the node and of `F` have exact types. */
+export type Settings<F extends Flags = NoFlags> = CoreSettings & SettingsOf<F> & SettingValues
+
+export type NoFlags = Record<never, never>

@@ -1,0 +1,76 @@
+import { RpcCode, RpcError, toRpcError } from './errors.ts'
+
+/** geth's limits on a batch. */
+export const MAX_BATCH_CALLS = 1000
+const MAX_BATCH_RESPONSE_BYTES = 25_000_000
+/** No method's parameters come near it, and deeper data would overflow the stack of whatever walks it. */
+export const MAX_NESTING = 64
+
+type Dispatch = (method: string, params: readonly unknown[]) => Promise<unknown>
+type Id = string | number | null
+
+function failure(id: Id, { code, message, data }: RpcError): string {
+  return JSON.stringify({ jsonrpc: '2.0', id, error: { code, message, data } })
+}
+
+const invalid = (id: Id, message: string): string => failure(id, new RpcError(RpcCode.invalidRequest, message))
+
+function nestsDeeperThan(value: unknown, levels: number): boolean {
+  if (typeof value !== 'object' || value === null) return false
+  return levels === 0 || Object.values(value).some((item) => nestsDeeperThan(item, levels - 1))
+}
+
+async function answerOne(request: unknown, dispatch: Dispatch): Promise<string | undefined> {
+  if (typeof request !== 'object' || request === null) return invalid(null, 'invalid request: expected an object')
+  const { jsonrpc, id = null, method, params } = request as Record<string, unknown>
+  if (id !== null && typeof id !== 'string' && typeof id !== 'number') {
+    return invalid(null, 'invalid request: "id" must be a string or a number')
+  }
+  if (jsonrpc !== '2.0') return invalid(id, 'invalid request: "jsonrpc" must be "2.0"')
+  if (typeof method !== 'string') return invalid(id, 'invalid request: "method" must be a string')
+  if (nestsDeeperThan(params, MAX_NESTING)) return invalid(id, `"params" nests deeper than ${MAX_NESTING} levels`)
+
+  const wantsReply = 'id' in request
+  try {
+    const list = params ?? []
+    if (!Array.isArray(list)) throw new RpcError(RpcCode.invalidParams, '"params" must be an array')
+    const result = await dispatch(method, list)
+    return wantsReply ? JSON.stringify({ jsonrpc: '2.0', id, result }) : undefined
+  } catch (error) {
+    return wantsReply ? failure(id, toRpcError(error)) : undefined
+  }
+}
+
+const refuseAsTooLarge: Dispatch = () =>
+  Promise.reject(new RpcError(RpcCode.limitExceeded, `the batch's response passed ${MAX_BATCH_RESPONSE_BYTES} bytes`))
+
+/** Calls run in order, as in geth, so that a batch may send transactions with consecutive nonces. */
+async function answerBatch(requests: readonly unknown[], dispatch: Dispatch): Promise<string | undefined> {
+  if (requests.length === 0) return invalid(null, 'empty batch')
+  if (requests.length > MAX_BATCH_CALLS) return invalid(null, `batch too large: at most ${MAX_BATCH_CALLS} calls`)
+  const responses: string[] = []
+  let size = 0
+  for (const request of requests) {
+    const response = await answerOne(request, size > MAX_BATCH_RESPONSE_BYTES ? refuseAsTooLarge : dispatch)
+    if (response === undefined) continue
+    responses.push(response)
+    size += response.length
+  }
+  return responses.length > 0 ? `[${responses.join(',')}]` : undefined
+}
+
+/** JSON-RPC 2.0: from the text of a request or batch to the text of its response, if it has one. */
+export async function answer(text: string, dispatch: Dispatch): Promise<string | undefined> {
+  let request: unknown
+  try {
+    request = JSON.parse(text)
+  } catch {
+    return failure(null, new RpcError(RpcCode.parseError, 'parse error'))
+  }
+  try {
+    return await (Array.isArray(request) ? answerBatch(request, dispatch) : answerOne(request, dispatch))
+  } catch (error) {
+    // Only an error whose own data is not JSON gets here.
+    return failure(null, toRpcError(error))
+  }
+}
