@@ -1,5 +1,4 @@
-import type { BlobParameters, ChainConfig } from './chain-config.ts'
-import { isBlockForkActive } from './chain-config.ts'
+import { type BlobParameters, type ChainConfig, isBlockForkActive } from './chain-config.ts'
 import type { HeaderFields } from './header.ts'
 import { rulesAt } from './rules.ts'
 import { GAS_PER_BLOB } from './transaction.ts'
@@ -33,7 +32,7 @@ export function blobBaseFee(blobs: BlobParameters, excessBlobGas: bigint): bigin
 export function nextBaseFee(config: ChainConfig, parent: HeaderFields): bigint | undefined {
   if (!isBlockForkActive(config, 'london', parent.number + 1)) return undefined
   const { baseFeePerGas, gasUsed } = parent
-  if (baseFeePerGas === undefined) return INITIAL_BASE_FEE
+  if (baseFeePerGas === undefined || !isBlockForkActive(config, 'london', parent.number)) return INITIAL_BASE_FEE
   const target = parent.gasLimit / ELASTICITY
   if (gasUsed === target || target === 0n) return baseFeePerGas
   // Division rounds toward zero, so one expression serves for a rise and a fall.
