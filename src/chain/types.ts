@@ -8,25 +8,12 @@ import type { BlockCheck } from '../primitives/invalid-block.ts'
 import type { Receipt } from '../primitives/receipt.ts'
 import type { StateReader, WorldState } from '../primitives/world-state.ts'
 import type { Subscribable } from '../runtime/feed.ts'
+import type { AccountChange } from '../state/changes.ts'
+
+export type { AccountChange, SlotChange } from '../state/changes.ts'
 
 /** A number names a canonical block. A hash finds side branches too, and blocks that a reorg removed. */
 export type BlockRef = number | Hash
-
-export interface SlotChange {
-  /** Undefined when the slot went with its destroyed account: the state keeps only hashes of slots. */
-  readonly slot: Hash | undefined
-  readonly slotHash: Hash
-  readonly before: Hash
-  readonly after: Hash
-}
-
-/** What a block did to one account. */
-export interface AccountChange {
-  readonly address: Address
-  readonly before: Account | undefined
-  readonly after: Account | undefined
-  readonly slots: readonly SlotChange[]
-}
 
 export interface AccountProof {
   readonly account: Account | undefined

@@ -1,0 +1,49 @@
+import type { Account } from '../primitives/account.ts'
+import { type Address, type Bytes, EMPTY_BYTES, type Hash, type Key, keyOf, ZERO_HASH } from '../primitives/bytes.ts'
+import { EMPTY_CODE_HASH, keccak256 } from '../primitives/keccak.ts'
+import type { StateReader } from '../primitives/world-state.ts'
+import { StorageError } from '../store/database.ts'
+import type { NodeReader } from '../trie/node.ts'
+
+/** A state by hashed address and hashed slot, which is the order of its tries and of snap sync. */
+export interface StateSource {
+  account(account: Key): Account | undefined
+  /** 32 bytes, zeros if unset. */
+  slot(account: Key, slot: Key): Hash
+  /** Every slot that is set, and perhaps some that are not. */
+  slotKeys(account: Key): Iterable<Key>
+  code(codeHash: Hash): Bytes | undefined
+  /** A trie node by its path, which for a storage trie follows the account's key. */
+  node(path: Key): Bytes | undefined
+}
+
+export const EMPTY_SOURCE: StateSource = {
+  account: () => undefined,
+  slot: () => ZERO_HASH,
+  slotKeys: () => [],
+  code: () => undefined,
+  node: () => undefined,
+}
+
+export function hashedKey(addressOrSlot: Bytes): Key {
+  return keyOf(keccak256(addressOrSlot))
+}
+
+/** The nodes of one account's storage trie or, with no account, of the state trie. */
+export function trieOf(source: StateSource, account: Key = ''): NodeReader {
+  return { get: (path) => source.node(account + path) }
+}
+
+export function readCode(source: StateSource, codeHash: Hash): Bytes {
+  const code = codeHash.equals(EMPTY_CODE_HASH) ? EMPTY_BYTES : source.code(codeHash)
+  if (!code) throw new StorageError('DAMAGED', `the database is damaged: code 0x${keyOf(codeHash)} is missing`)
+  return code
+}
+
+export function readerOf(source: StateSource): StateReader {
+  return {
+    account: (address: Address) => source.account(hashedKey(address)),
+    storage: (address, slot) => source.slot(hashedKey(address), hashedKey(slot)),
+    code: (codeHash) => readCode(source, codeHash),
+  }
+}

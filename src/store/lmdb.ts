@@ -1,0 +1,157 @@
+import { existsSync } from 'node:fs'
+import { createRequire } from 'node:module'
+import type * as Lmdb from 'lmdb'
+import type { Bytes } from '../primitives/bytes.ts'
+import { assert, messageOf } from '../runtime/errors.ts'
+import { type Database, type Entry, type Range, StorageError, type Table } from './database.ts'
+
+export interface LmdbOptions {
+  readonly readOnly?: boolean | undefined
+  /** Address space to reserve at first. It grows when needed, but each growth maps the file again. */
+  readonly mapBytes?: number | undefined
+}
+
+type RawTable = Lmdb.Database<Bytes, Bytes>
+
+const MAX_TABLES = 64
+/** Each thread and each isolated plugin takes a slot or two. */
+const MAX_READERS = 512
+const BINARY = { encoding: 'binary', keyEncoding: 'binary' } as const
+
+function failure(code: string, action: string, path: string, cause: unknown): StorageError {
+  return new StorageError(code, `cannot ${action} the database in ${path}: ${messageOf(cause)}`, { cause })
+}
+
+/** The environment in the folder `path`, with none of this file's wrapping. */
+export function openEnvironment(path: string, { readOnly = false, mapBytes }: LmdbOptions = {}): Lmdb.RootDatabase {
+  // The package is one bundled file as CommonJS, which loads several times faster than its modules.
+  const lmdb: typeof Lmdb = createRequire(import.meta.url)('lmdb')
+  try {
+    // The library would make the folder even for a reader.
+    if (readOnly && !existsSync(path)) throw new Error('there is none')
+    return lmdb.open({
+      path,
+      readOnly,
+      noSubdir: false,
+      maxDbs: MAX_TABLES,
+      maxReaders: MAX_READERS,
+      // A commit is on disk when it returns, so whatever we announce survives a power cut.
+      overlappingSync: false,
+      ...(mapBytes ? { mapSize: mapBytes } : {}),
+    })
+  } catch (error) {
+    throw failure('OPEN_FAILED', 'open', path, error)
+  }
+}
+
+class LmdbTable implements Table {
+  private readonly raw: RawTable
+  private readonly owner: LmdbDatabase
+
+  constructor(raw: RawTable, owner: LmdbDatabase) {
+    this.raw = raw
+    this.owner = owner
+  }
+
+  get(key: Bytes): Bytes | undefined {
+    try {
+      // This view is valid only until the next read. Copying into Node's pool is far cheaper than `getBinary`.
+      const view = this.raw.getBinaryFast(key)
+      if (!view) return undefined
+      const value = Buffer.allocUnsafe(view.length)
+      value.set(new Uint8Array(view.buffer, view.byteOffset, view.length))
+      return value
+    } catch (error) {
+      throw failure('READ_FAILED', 'read', this.owner.path, error)
+    }
+  }
+
+  *range({ start, end, reverse, limit }: Range = {}): Iterable<Entry> {
+    // The library treats an absent bound and an undefined one differently; undefined is the open one.
+    const options = { start, end, reverse, limit } as Lmdb.RangeOptions
+    try {
+      yield* this.raw.getRange(options)
+    } catch (error) {
+      throw failure('READ_FAILED', 'read', this.owner.path, error)
+    }
+  }
+
+  put(key: Bytes, value: Bytes): void {
+    assert(this.owner.writing, 'tables are written inside Database.write')
+    try {
+      this.raw.putSync(key, value)
+    } catch (error) {
+      throw failure('WRITE_FAILED', 'write', this.owner.path, error)
+    }
+  }
+
+  delete(key: Bytes): void {
+    assert(this.owner.writing, 'tables are written inside Database.write')
+    try {
+      this.raw.removeSync(key)
+    } catch (error) {
+      throw failure('WRITE_FAILED', 'write', this.owner.path, error)
+    }
+  }
+}
+
+class LmdbDatabase implements Database {
+  readonly path: string
+  writing = false
+  private readonly root: Lmdb.RootDatabase
+  private readonly tables = new Map<string, Table>()
+
+  constructor(path: string, options: LmdbOptions) {
+    this.path = path
+    this.root = openEnvironment(path, options)
+  }
+
+  table(name: string): Table {
+    let table = this.tables.get(name)
+    if (table) return table
+    // LMDB closes a table's handle if the transaction that opened it is rolled back.
+    assert(!this.writing, 'tables are opened outside Database.write')
+    try {
+      const raw: RawTable | undefined = this.root.openDB({ name, ...BINARY })
+      if (!raw) throw new Error(`it has no table "${name}"`)
+      table = new LmdbTable(raw, this)
+    } catch (error) {
+      throw failure('OPEN_FAILED', 'open', this.path, error)
+    }
+    this.tables.set(name, table)
+    return table
+  }
+
+  write<T>(work: () => T): T {
+    assert(!this.writing, 'writes do not nest')
+    let result: T | undefined
+    let inWork = false
+    this.writing = true
+    try {
+      // The callback returns nothing, because the library would hold the transaction open for a promise.
+      this.root.transactionSync(() => {
+        inWork = true
+        result = work()
+        inWork = false
+      })
+      return result as T
+    } catch (error) {
+      throw inWork ? error : failure('WRITE_FAILED', 'write', this.path, error)
+    } finally {
+      this.writing = false
+    }
+  }
+
+  refresh(): void {
+    this.root.resetReadTxn()
+  }
+
+  close(): Promise<void> {
+    return this.root.close()
+  }
+}
+
+/** Opens the LMDB environment in the folder `path`, making it if need be. */
+export function openLmdb(path: string, options: LmdbOptions = {}): Database {
+  return new LmdbDatabase(path, options)
+}

@@ -1,0 +1,32 @@
+import { type Bytes, fromKey, type Key } from '../primitives/bytes.ts'
+import type { Table } from './database.ts'
+
+/** A rough cost of one `Map` entry with its key and a small buffer, for bounding memory. */
+export const ENTRY_OVERHEAD_BYTES = 250
+
+export function sortedKeys(map: ReadonlyMap<Key, unknown>): Key[] {
+  return [...map.keys()].sort()
+}
+
+/** Holds back puts with scattered keys, because a B-tree takes them several times faster in order. */
+export class SortedWrites {
+  private readonly table: Table
+  private readonly pending = new Map<Key, Bytes>()
+
+  constructor(table: Table) {
+    this.table = table
+  }
+
+  get bytes(): number {
+    return this.pending.size * ENTRY_OVERHEAD_BYTES
+  }
+
+  put(key: Key, value: Bytes): void {
+    this.pending.set(key, value)
+  }
+
+  flush(): void {
+    for (const key of sortedKeys(this.pending)) this.table.put(fromKey(key), this.pending.get(key) as Bytes)
+    this.pending.clear()
+  }
+}

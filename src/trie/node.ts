@@ -1,0 +1,94 @@
+import type { Bytes, Hash } from '../primitives/bytes.ts'
+import { DecodeError, RlpReader, readList } from '../primitives/rlp-decode.ts'
+import { encoded, encodeRlp, LIST_BASE, STRING_BASE } from '../primitives/rlp-encode.ts'
+import { KeelsonError } from '../runtime/errors.ts'
+
+/** Nibbles as hex digits, so that a `Key` is a path too. */
+export type Path = string
+
+/** How a parent names a child: by its 32-byte hash or, if it is shorter than that, by its encoding. */
+export type NodeRef = Bytes
+
+export type TrieNode =
+  | { readonly kind: 'leaf'; readonly path: Path; readonly value: Bytes }
+  | { readonly kind: 'extension'; readonly path: Path; readonly child: NodeRef }
+  // A branch stays encoded: most updates replace one hash in it, and splitting it would cost more than that.
+  | { readonly kind: 'branch'; readonly encoding: Bytes }
+
+/** A store may find nodes by either name. */
+export interface NodeReader {
+  get(path: Path, hash: Hash): Bytes | undefined
+}
+
+export const HASH_BYTES = 32
+/** A branch has sixteen children, then the value of the key that ends there. */
+export const VALUE_SLOT = 16
+export const BRANCH_SLOTS = 17
+
+const LEAF_FLAG = 2
+
+function encodePath(path: Path, flag: number): Bytes {
+  return Buffer.from(path.length % 2 === 1 ? `${flag + 1}${path}` : `${flag}0${path}`, 'hex')
+}
+
+export function encodeNode(node: TrieNode): Bytes {
+  if (node.kind === 'branch') return node.encoding
+  if (node.kind === 'leaf') return encodeRlp([encodePath(node.path, LEAF_FLAG), node.value])
+  return encodeRlp([encodePath(node.path, 0), node.child.length === HASH_BYTES ? node.child : encoded(node.child)])
+}
+
+const readRef = (reader: RlpReader): NodeRef => (reader.nextIsList ? reader.raw() : reader.hash())
+
+export function decodeNode(encoding: Bytes): TrieNode {
+  const probe = readList(encoding)
+  probe.skip()
+  probe.skip()
+  if (probe.hasMore) return { kind: 'branch', encoding }
+  const fields = readList(encoding)
+  const compact = fields.bytes()
+  const flag = (compact[0] ?? 0xff) >> 4
+  if (flag > 3) throw new DecodeError('trie node has a bad path')
+  const path = compact.toString('hex').slice(flag % 2 === 1 ? 1 : 2)
+  return flag >= LEAF_FLAG
+    ? { kind: 'leaf', path, value: fields.bytes() }
+    : { kind: 'extension', path, child: readRef(fields) }
+}
+
+/** Where each of a branch's slots starts, and then where the last one ends. */
+export function slotOffsets(branch: Bytes): number[] {
+  const slots = readList(branch)
+  const offsets = [slots.position]
+  for (let slot = 0; slot < BRANCH_SLOTS; slot++) {
+    slots.skip()
+    offsets.push(slots.position)
+  }
+  slots.end()
+  return offsets
+}
+
+export function isEmptySlot(branch: Bytes, offset: number): boolean {
+  return branch[offset] === STRING_BASE
+}
+
+export function childAt(branch: Bytes, offset: number): NodeRef | undefined {
+  return isEmptySlot(branch, offset) ? undefined : readRef(new RlpReader(branch, offset))
+}
+
+export function valueAt(branch: Bytes, offset: number): Bytes | undefined {
+  return isEmptySlot(branch, offset) ? undefined : new RlpReader(branch, offset).bytes()
+}
+
+export const EMPTY_BRANCH: Bytes = Buffer.alloc(1 + BRANCH_SLOTS, STRING_BASE).fill(LIST_BASE + BRANCH_SLOTS, 0, 1)
+
+/** The slot that a key takes in a branch at this depth. */
+export function slotOf(key: Path, depth: number): number {
+  if (depth === key.length) return VALUE_SLOT
+  const digit = key.charCodeAt(depth)
+  return digit - (digit < 0x61 ? 0x30 : 0x57)
+}
+
+export function resolve(nodes: NodeReader, path: Path, ref: NodeRef): Bytes {
+  const encoding = ref.length === HASH_BYTES ? nodes.get(path, ref) : ref
+  if (!encoding) throw new KeelsonError('MISSING_TRIE_NODE', `the trie node at path 0x${path} is missing`)
+  return encoding
+}
