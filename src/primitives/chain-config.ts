@@ -38,6 +38,8 @@ export interface CliqueConfig {
   readonly period: number
   /** Blocks between checkpoints. */
   readonly epoch: number
+  /** Besu's `createemptyblocks: false`: whatever the period, signers wait for a transaction. */
+  readonly skipsEmptyBlocks?: boolean | undefined
 }
 
 export interface ChainConfig {

@@ -49,6 +49,7 @@ export function nextExcessBlobGas(config: ChainConfig, parent: HeaderFields, tim
   const overTarget = excessBlobGas + blobGasUsed - BigInt(blobs.target) * GAS_PER_BLOB
   if (overTarget < 0n) return 0n
   if (blobReservePrice && BLOB_BASE_COST * baseFeePerGas > GAS_PER_BLOB * blobBaseFee(blobs, excessBlobGas)) {
+    if (blobs.max === 0) return excessBlobGas
     return excessBlobGas + (blobGasUsed * BigInt(blobs.max - blobs.target)) / BigInt(blobs.max)
   }
   return overTarget

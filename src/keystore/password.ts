@@ -1,0 +1,39 @@
+import { type Bytes, keyOf } from '../primitives/bytes.ts'
+import { decodeText, readUserFile } from '../runtime/text-file.ts'
+import { KiB } from '../runtime/units.ts'
+
+export interface Password {
+  /** What its owner would type. New keys are encrypted with this. */
+  readonly typed: Bytes
+  /** What to try on an existing key, in order. */
+  readonly spellings: readonly Bytes[]
+}
+
+const MAX_FILE_BYTES = 64 * KiB
+
+export function typedPassword(text: string): Password {
+  return { typed: Buffer.from(text), spellings: [Buffer.from(text)] }
+}
+
+/** Lines as geth sees them: bytes split at LF, less any CR at the end. */
+function rawLines(bytes: Bytes): Bytes[] {
+  const lines = bytes.toString('latin1').split('\n')
+  return lines.map((line) => Buffer.from(line.replace(/(?<!\r)\r+$/, ''), 'latin1'))
+}
+
+/**
+ * The password for the account at `index` among those to unlock: one a line, and the last line serves the rest.
+ * geth takes a byte-order mark or UTF-16 as part of the password, so a line is tried as it is, then decoded, and
+ * then without spaces around it.
+ */
+export function readPasswordFile(path: string, index = 0): Password {
+  const bytes = readUserFile(path, { what: 'password file', maxBytes: MAX_FILE_BYTES })
+  const raw = rawLines(bytes)
+  const decoded = decodeText(bytes)?.split('\n')
+  const lastLine = (decoded ?? raw).findLastIndex((line) => line.length > 0)
+  const at = Math.max(0, Math.min(index, lastLine))
+  const text = decoded?.[at]
+  const typed = text === undefined ? (raw[at] as Bytes) : Buffer.from(text)
+  const spellings = [raw[at] ?? typed, typed, text === undefined ? typed : Buffer.from(text.trim())]
+  return { typed, spellings: [...new Map(spellings.map((spelling) => [keyOf(spelling), spelling])).values()] }
+}

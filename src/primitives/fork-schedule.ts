@@ -1,0 +1,80 @@
+// Reads when each fork starts from the `config` of a genesis file.
+import { BLOCK_FORKS, type BlockFork, type ChainConfig, TIME_FORKS, type TimeFork } from './chain-config.ts'
+import type { JsonField } from './json-field.ts'
+
+type Schedule = Pick<ChainConfig, 'forkBlocks' | 'forkTimes'>
+
+interface Step {
+  readonly fork: BlockFork | TimeFork
+  readonly unit: 'Block' | 'Time'
+  /** Its name in a genesis file. */
+  readonly key: string
+}
+
+const STEPS: readonly Step[] = [
+  ...BLOCK_FORKS.map((fork) => ({ fork, unit: 'Block', key: `${fork}Block` }) as const),
+  ...TIME_FORKS.map((fork) => ({ fork, unit: 'Time', key: `${fork}Time` }) as const),
+]
+
+/** Forks that a chain may leave out and still go on to later ones. */
+const SKIPPABLE = /^(daoFork|.*Glacier|mergeNetsplit|bpo\d)$/
+
+export const BESU_PETERSBURG_KEY = 'constantinopleFixBlock'
+
+/** Whether a key of `config` schedules a fork that Keelson lacks. */
+export function isUnknownForkKey(key: string): boolean {
+  const known = [...STEPS.map((step) => step.key), BESU_PETERSBURG_KEY]
+  const folded = key.trim().toLowerCase()
+  return /(block|time|timestamp)$/.test(folded) && !known.some((name) => name.toLowerCase() === folded)
+}
+
+type Starts = Map<Step['fork'], bigint>
+
+function readStarts(config: JsonField): Starts {
+  const starts: Starts = new Map()
+  for (const { fork, unit, key } of STEPS) {
+    const field = fork === 'petersburg' ? config.optional(key, BESU_PETERSBURG_KEY) : config.optional(key)
+    if (field) starts.set(fork, field.uint(unit === 'Block' ? 53 : 64))
+  }
+  const constantinople = starts.get('constantinople')
+  if (constantinople !== undefined && !starts.has('petersburg')) starts.set('petersburg', constantinople)
+  return starts
+}
+
+/** In Besu a fork brings the earlier ones with it. A timed fork implies the numbered ones only if it starts at 0. */
+function implyEarlierForks(starts: Starts): void {
+  let later: { start: bigint; unit: Step['unit'] } | undefined
+  for (const { fork, unit } of STEPS.toReversed()) {
+    if (SKIPPABLE.test(fork)) continue
+    const start = starts.get(fork) ?? (later?.unit === unit || later?.start === 0n ? later.start : undefined)
+    if (start === undefined) continue
+    starts.set(fork, start)
+    later = { start, unit }
+  }
+}
+
+function checkOrder(config: JsonField, starts: Starts): void {
+  let previous: Step | undefined
+  for (const step of STEPS) {
+    const start = starts.get(step.fork)
+    if (previous && start !== undefined) {
+      const before = starts.get(previous.fork)
+      if (before === undefined) throw config.error(`sets ${step.key} but not ${previous.key}, which must come first`)
+      if (previous.unit === step.unit && before > start) {
+        throw config.error(`puts ${step.key} (${start}) before ${previous.key} (${before}), which must come first`)
+      }
+    }
+    if (start !== undefined || !SKIPPABLE.test(step.fork)) previous = step
+  }
+}
+
+export function readForkSchedule(config: JsonField, dialect: 'geth' | 'besu'): Schedule {
+  const starts = readStarts(config)
+  if (dialect === 'besu') implyEarlierForks(starts)
+  checkOrder(config, starts)
+  const scheduled = (forks: readonly Step['fork'][]): Step['fork'][] => forks.filter((fork) => starts.has(fork))
+  return {
+    forkBlocks: Object.fromEntries(scheduled(BLOCK_FORKS).map((fork) => [fork, Number(starts.get(fork))])),
+    forkTimes: Object.fromEntries(scheduled(TIME_FORKS).map((fork) => [fork, starts.get(fork)])),
+  }
+}

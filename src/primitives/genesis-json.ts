@@ -1,0 +1,165 @@
+// geth's genesis file format.
+import { KeelsonError } from '../runtime/errors.ts'
+import { readTextFile } from '../runtime/text-file.ts'
+import { MiB } from '../runtime/units.ts'
+import {
+  EMPTY_BYTES,
+  fromBigInt,
+  isZero,
+  type Key,
+  keyOf,
+  toHex,
+  toQuantity,
+  ZERO_ADDRESS,
+  ZERO_HASH,
+} from './bytes.ts'
+import type { ChainConfig } from './chain-config.ts'
+import { chainConfigToJson, readChainConfig } from './chain-config-json.ts'
+import { INITIAL_BASE_FEE } from './fees.ts'
+import type { Genesis, GenesisAccount } from './genesis.ts'
+import { BLANK_HEADER } from './header.ts'
+import { JsonField, parseExactJson } from './json-field.ts'
+import { EMPTY_TRIE_ROOT } from './keccak.ts'
+import { EMPTY_REQUESTS_HASH } from './requests.ts'
+import { rulesAt } from './rules.ts'
+import type { SlotWrite } from './world-state.ts'
+
+/** Half of the longest string that Node can hold. */
+const MAX_FILE_BYTES = 256 * MiB
+/** What geth puts in place of a gas limit of zero. */
+const DEFAULT_GAS_LIMIT = 4_712_388n
+/** EIP-225: 32 bytes of vanity, one signer and a blank seal. */
+const MIN_CLIQUE_EXTRA_DATA_BYTES = 32 + 20 + 65
+
+const QUANTITY_FIELDS = [
+  'difficulty',
+  'gasLimit',
+  'gasUsed',
+  'timestamp',
+  'baseFeePerGas',
+  'blobGasUsed',
+  'excessBlobGas',
+] as const
+
+function readStorage(storage: JsonField | undefined): SlotWrite[] {
+  const slots = new Map<Key, SlotWrite>()
+  for (const [name, value] of storage?.entries() ?? []) {
+    const slot = new JsonField(name, `the slot in ${value.path}`).word()
+    slots.set(keyOf(slot), { slot, value: value.word() })
+  }
+  return [...slots.values()].filter(({ value }) => !isZero(value))
+}
+
+function readAccount(name: string, account: JsonField): GenesisAccount {
+  const code = account.optional('code')
+  // Without code, an account that lacks a balance is a slip of the pen.
+  const balance = code ? account.optional('balance') : account.field('balance')
+  return {
+    address: new JsonField(name, `the address in ${account.path}`).bytes(20),
+    balance: balance?.uint(256) ?? 0n,
+    nonce: account.optional('nonce')?.uint(64) ?? 0n,
+    code: code?.bytes() ?? EMPTY_BYTES,
+    storage: readStorage(account.optional('storage')),
+  }
+}
+
+/** As in geth, the last spelling of an address wins. */
+function readAlloc(alloc: JsonField): GenesisAccount[] {
+  const accounts = alloc.entries().map(([name, account]) => readAccount(name, account))
+  return [...new Map(accounts.map((account) => [keyOf(account.address), account])).values()]
+}
+
+function readHeader(root: JsonField, config: ChainConfig): Genesis['header'] {
+  const number = root.optional('number')
+  if (number?.count()) throw number.error('must be 0')
+  const { stateRoot: _, ...blank } = BLANK_HEADER
+  const header = {
+    ...blank,
+    parentHash: root.optional('parentHash')?.bytes(32) ?? ZERO_HASH,
+    coinbase: root.optional('coinbase')?.bytes(20) ?? ZERO_ADDRESS,
+    difficulty: root.field('difficulty').uint(256),
+    gasLimit: root.field('gasLimit').uint(64) || DEFAULT_GAS_LIMIT,
+    gasUsed: root.optional('gasUsed')?.uint(64) ?? 0n,
+    timestamp: root.optional('timestamp')?.uint(64) ?? 0n,
+    extraData: root.optional('extraData')?.bytes() ?? EMPTY_BYTES,
+    mixHash: root.optional('mixHash')?.bytes(32) ?? ZERO_HASH,
+    nonce: fromBigInt(root.optional('nonce')?.uint(64) ?? 0n, 8),
+  }
+  const rules = rulesAt(config, header)
+  return {
+    ...header,
+    // geth hashes a base fee that the file gives even before London.
+    baseFeePerGas: root.optional('baseFeePerGas')?.uint(256) ?? (rules.baseFee ? INITIAL_BASE_FEE : undefined),
+    withdrawalsRoot: rules.withdrawals ? EMPTY_TRIE_ROOT : undefined,
+    blobGasUsed: rules.blobs ? (root.optional('blobGasUsed')?.uint(64) ?? 0n) : undefined,
+    excessBlobGas: readExcessBlobGas(root, rules.blobs !== undefined),
+    parentBeaconBlockRoot: rules.beaconRoot ? ZERO_HASH : undefined,
+    requestsHash: rules.requests ? EMPTY_REQUESTS_HASH : undefined,
+  }
+}
+
+function readExcessBlobGas(root: JsonField, hasBlobs: boolean): bigint | undefined {
+  const excess = root.optional('excessBlobGas')
+  if (excess && !hasBlobs) {
+    throw excess.error('is set before Cancun, which versions of geth hash differently: remove it')
+  }
+  return hasBlobs ? (excess?.uint(64) ?? 0n) : undefined
+}
+
+function readGenesis(root: JsonField): Genesis {
+  const config = readChainConfig(root.field('config'))
+  const header = readHeader(root, config)
+  const startsMerged = header.difficulty >= (config.terminalTotalDifficulty ?? Number.POSITIVE_INFINITY)
+  if (config.engine.kind === 'clique' && !startsMerged && header.extraData.length < MIN_CLIQUE_EXTRA_DATA_BYTES) {
+    throw root.field('extraData').error("must be 32 bytes of vanity, each Clique signer's address, and 65 zero bytes")
+  }
+  return {
+    config: startsMerged ? { ...config, terminalTotalDifficultyPassed: true } : config,
+    header,
+    alloc: readAlloc(root.field('alloc')),
+  }
+}
+
+function blaming(source: string, read: () => Genesis): Genesis {
+  try {
+    return read()
+  } catch (cause) {
+    if (!(cause instanceof KeelsonError)) throw cause
+    throw new KeelsonError('BAD_GENESIS', `${source}: ${cause.message}`, { cause })
+  }
+}
+
+/** Reads the contents of a genesis file, already parsed. Integers may be bigints. Throws `BAD_GENESIS`. */
+export function parseGenesis(json: unknown): Genesis {
+  return blaming('genesis', () => readGenesis(new JsonField(json)))
+}
+
+/** Throws `BAD_GENESIS`, or as `readTextFile` does. */
+export function readGenesisFile(path: string): Genesis {
+  const text = readTextFile(path, { what: 'genesis file', maxBytes: MAX_FILE_BYTES })
+  return blaming(`genesis file ${path}`, () => readGenesis(new JsonField(parseExactJson(text))))
+}
+
+function accountToJson({ balance, nonce, code, storage }: GenesisAccount): Record<string, unknown> {
+  const slots = storage.map(({ slot, value }) => [toHex(slot), toHex(value)])
+  return {
+    balance: toQuantity(balance),
+    ...(nonce > 0n && { nonce: toQuantity(nonce) }),
+    ...(code.length > 0 && { code: toHex(code) }),
+    ...(slots.length > 0 && { storage: Object.fromEntries(slots) }),
+  }
+}
+
+export function genesisToJson({ config, header, alloc }: Genesis): Record<string, unknown> {
+  const json: Record<string, unknown> = { config: chainConfigToJson(config) }
+  for (const name of ['parentHash', 'coinbase', 'extraData', 'mixHash', 'nonce'] as const)
+    json[name] = toHex(header[name])
+  for (const name of QUANTITY_FIELDS) {
+    const value = header[name]
+    if (value !== undefined) json[name] = toQuantity(value)
+  }
+  return {
+    ...json,
+    alloc: Object.fromEntries(alloc.map((account) => [toHex(account.address), accountToJson(account)])),
+  }
+}
