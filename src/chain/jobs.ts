@@ -26,14 +26,17 @@ export function defineJob<Input, Output>(
   return { module, name, run }
 }
 
+export interface JobOptions {
+  /** Aborting a job that is running replaces its thread. */
+  readonly signal?: AbortSignal | undefined
+  /** Runs on the threads that check blocks, where no RPC call can hold it up. For short or time-critical work. */
+  readonly urgent?: boolean | undefined
+}
+
 export interface JobRunner {
   /**
    * An error arrives as a `KeelsonError` with the same `code`, `message` and `data`. Rejects with `BUSY` when the
    * queue is full.
    */
-  run<Input, Output>(
-    job: Job<Input, Output>,
-    input: Input,
-    options?: { signal?: AbortSignal | undefined },
-  ): Promise<Output>
+  run<Input, Output>(job: Job<Input, Output>, input: Input, options?: JobOptions): Promise<Output>
 }

@@ -51,11 +51,12 @@ export class StateDiff {
 
 /** A state seen through a diff that is held in memory. */
 export class StateOverlay implements StateSource {
-  readonly diff = new StateDiff()
+  readonly diff: StateDiff
   private readonly base: StateSource
 
-  constructor(base: StateSource) {
+  constructor(base: StateSource, diff = new StateDiff()) {
     this.base = base
+    this.diff = diff
   }
 
   account(account: Key): Account | undefined {

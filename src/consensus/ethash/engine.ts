@@ -27,7 +27,7 @@ export interface EthashOptions {
 
 /** What geth allows for miners' clocks. */
 const FUTURE_ALLOWANCE_SECONDS = 15n
-const MAX_UNCLES = 2
+export const MAX_UNCLES = 2
 /** An uncle's parent is one of this many ancestors of the block that includes it. */
 const UNCLE_GENERATIONS = 7
 const ETHER = 10n ** 18n

@@ -1,0 +1,151 @@
+import { bodyOfBlock } from '../primitives/block.ts'
+import { type Address, type Bytes, EMPTY_BYTES, type Hash, keyOf } from '../primitives/bytes.ts'
+import type { BlockId, Header } from '../primitives/header.ts'
+import { encodeSlimReceipts, type Receipt } from '../primitives/receipt.ts'
+import { readList } from '../primitives/rlp-decode.ts'
+import { encoded, encodeRlp } from '../primitives/rlp-encode.ts'
+import type { Transaction } from '../primitives/transaction.ts'
+import { type AccountChange, decodeChanges, encodeChanges } from '../state/changes.ts'
+import { type CompressedTable, compressed } from '../store/compressed.ts'
+import type { Database, Table } from '../store/database.ts'
+import { decodeNumber, encodeNumber, MAX_NUMBER, NUMBER_BYTES } from '../store/keys.ts'
+import { SortedWrites } from '../store/sorted-writes.ts'
+import type { BlockRef } from './types.ts'
+
+const ADDRESS_BYTES = 20
+
+const keyFor = ({ number, hash }: BlockId): Bytes => encodeNumber(number, hash)
+
+export function splitAddresses(joined: Bytes): Address[] {
+  return Array.from({ length: joined.length / ADDRESS_BYTES }, (_, i) =>
+    joined.subarray(i * ADDRESS_BYTES, (i + 1) * ADDRESS_BYTES),
+  )
+}
+
+/**
+ * Blocks of every branch, keyed by number and then hash. So the canonical chain is appended in order, and a reorg
+ * rewrites only the small table that says which hash each number has.
+ */
+export class BlockStore {
+  private readonly canonical: Table
+  private readonly numbers: Table
+  /** Which blocks are off the canonical chain, so that they can be pruned. */
+  private readonly sideBlocks: Table
+  private readonly headers: Table
+  private readonly bodies: CompressedTable
+  private readonly senderLists: Table
+  private readonly receiptLists: CompressedTable
+  private readonly changeLists: CompressedTable
+  private readonly transactions: Table
+
+  constructor(database: Database) {
+    this.canonical = database.table('canonical')
+    this.numbers = database.table('numbers')
+    this.sideBlocks = database.table('sideBlocks')
+    this.headers = database.table('headers')
+    this.bodies = compressed(database.table('bodies'))
+    this.senderLists = database.table('senders')
+    this.receiptLists = compressed(database.table('receipts'))
+    this.changeLists = compressed(database.table('changes'))
+    this.transactions = database.table('transactions')
+  }
+
+  canonicalHash(number: number): Hash | undefined {
+    const fits = Number.isInteger(number) && number >= 0 && number <= MAX_NUMBER
+    return fits ? this.canonical.get(encodeNumber(number)) : undefined
+  }
+
+  locate(ref: BlockRef): BlockId | undefined {
+    if (typeof ref === 'number') {
+      const hash = this.canonicalHash(ref)
+      return hash && { number: ref, hash }
+    }
+    const number = ref.length === 32 ? this.numbers.get(ref) : undefined
+    return number && { number: decodeNumber(number), hash: ref }
+  }
+
+  header(id: BlockId): { raw: Bytes; totalDifficulty: bigint } | undefined {
+    const record = this.headers.get(keyFor(id))
+    const fields = record && readList(record)
+    return fields && { raw: fields.raw(), totalDifficulty: fields.uint(64) }
+  }
+
+  body(id: BlockId): Bytes | undefined {
+    return this.bodies.get(keyFor(id))
+  }
+
+  senders(id: BlockId): Address[] | undefined {
+    const joined = this.senderLists.get(keyFor(id))
+    return joined && splitAddresses(joined)
+  }
+
+  receipts(id: BlockId): Bytes | undefined {
+    return this.receiptLists.get(keyFor(id))
+  }
+
+  changes(id: BlockId): AccountChange[] | undefined {
+    const record = this.changeLists.get(keyFor(id))
+    return record && decodeChanges(record)
+  }
+
+  findTransaction(hash: Hash): { number: number; index: number } | undefined {
+    const location = this.transactions.get(hash)
+    return location && { number: decodeNumber(location), index: decodeNumber(location, NUMBER_BYTES) }
+  }
+
+  putBlock(
+    { header, raw }: { header: Header; raw: Bytes },
+    totalDifficulty: bigint,
+    senders: readonly Address[],
+  ): void {
+    const key = keyFor(header)
+    this.numbers.put(header.hash, encodeNumber(header.number))
+    this.headers.put(key, encodeRlp([encoded(header.raw), totalDifficulty]))
+    this.bodies.put(key, bodyOfBlock(raw))
+    this.senderLists.put(key, Buffer.concat(senders))
+  }
+
+  putResults(id: BlockId, receipts: readonly Receipt[], changes: readonly AccountChange[]): void {
+    this.receiptLists.put(keyFor(id), encodeSlimReceipts(receipts))
+    this.changeLists.put(keyFor(id), encodeChanges(changes))
+  }
+
+  deleteChanges(id: BlockId): void {
+    this.changeLists.delete(keyFor(id))
+  }
+
+  markCanonical(id: BlockId): void {
+    this.canonical.put(encodeNumber(id.number), id.hash)
+    this.sideBlocks.delete(keyFor(id))
+  }
+
+  markSide(id: BlockId): void {
+    if (this.canonicalHash(id.number)?.equals(id.hash)) this.canonical.delete(encodeNumber(id.number))
+    this.sideBlocks.put(keyFor(id), EMPTY_BYTES)
+  }
+
+  /** Side blocks with numbers in [first, last], lowest first. */
+  sideBlocksIn(first: number, last: number, limit?: number): BlockId[] {
+    const entries = this.sideBlocks.range({ start: encodeNumber(first), end: encodeNumber(last + 1), limit })
+    return Array.from(entries, ({ key }) => ({ number: decodeNumber(key), hash: key.subarray(NUMBER_BYTES) }))
+  }
+
+  deleteSideBlock(id: BlockId): void {
+    const tables = [this.sideBlocks, this.headers, this.bodies, this.senderLists, this.receiptLists, this.changeLists]
+    for (const table of tables) table.delete(keyFor(id))
+    this.numbers.delete(id.hash)
+  }
+
+  transactionIndexer(): SortedWrites {
+    return new SortedWrites(this.transactions)
+  }
+
+  indexTransactions(indexer: SortedWrites, number: number, transactions: readonly Transaction[]): void {
+    for (const [index, tx] of transactions.entries())
+      indexer.put(keyOf(tx.hash), encodeNumber(number, encodeNumber(index)))
+  }
+
+  unindexTransactions(transactions: readonly Transaction[]): void {
+    for (const tx of transactions) this.transactions.delete(tx.hash)
+  }
+}

@@ -1,0 +1,79 @@
+import { fromHex, toHex } from '../primitives/bytes.ts'
+import type { ChainConfig } from '../primitives/chain-config.ts'
+import { type Database, StorageError, type Table } from '../store/database.ts'
+import { decodeNumber, encodeNumber } from '../store/keys.ts'
+
+/** Raise it, with a migration, whenever stored bytes change their meaning. */
+export const FORMAT_VERSION = 1
+
+/** The numbers that describe a stored chain. All but the first are canonical block numbers. */
+export type Marker =
+  | 'format'
+  | 'head'
+  | 'safe'
+  | 'finalized'
+  /** The oldest state that undo records reach back to. */
+  | 'oldestState'
+  /** The oldest state whose trie nodes are kept. */
+  | 'oldestTrie'
+
+const CONFIG_KEY = Buffer.from('config')
+
+// JSON has neither bigints nor bytes, so each is an object with one tagged key.
+function tag(this: Record<string, unknown>, key: string, value: unknown): unknown {
+  const original = this[key]
+  if (Buffer.isBuffer(original)) return { $bytes: toHex(original) }
+  return typeof value === 'bigint' ? { $integer: value.toString() } : value
+}
+
+function untag(_key: string, value: { $bytes?: string; $integer?: string } | null): unknown {
+  if (value?.$bytes !== undefined) return fromHex(value.$bytes)
+  return value?.$integer === undefined ? value : BigInt(value.$integer)
+}
+
+export class ChainMeta {
+  private readonly table: Table
+
+  constructor(database: Database) {
+    this.table = database.table('meta')
+  }
+
+  find(marker: Marker): number | undefined {
+    const value = this.table.get(Buffer.from(marker))
+    return value && decodeNumber(value)
+  }
+
+  get(marker: Marker): number {
+    return stored(this.find(marker), `its "${marker}" marker`)
+  }
+
+  set(marker: Marker, number: number | undefined): void {
+    if (number === undefined) this.table.delete(Buffer.from(marker))
+    else this.table.put(Buffer.from(marker), encodeNumber(number))
+  }
+
+  config(): ChainConfig {
+    return JSON.parse(stored(this.table.get(CONFIG_KEY), 'its chain configuration').toString(), untag)
+  }
+
+  setConfig(config: ChainConfig): void {
+    const value = Buffer.from(JSON.stringify(config, tag))
+    if (!this.table.get(CONFIG_KEY)?.equals(value)) this.table.put(CONFIG_KEY, value)
+  }
+
+  /** Whether a chain is stored here. Throws if a later release stored it. */
+  holdsChain(): boolean {
+    const format = this.find('format')
+    if (format !== undefined && format > FORMAT_VERSION) {
+      const formats = `format ${format}, and this release reads up to ${FORMAT_VERSION}`
+      throw new StorageError('NEWER_FORMAT', `the data directory has ${formats}: upgrade Keelson`)
+    }
+    return format !== undefined
+  }
+}
+
+/** Returns something that every intact database holds. */
+export function stored<T>(value: T | undefined, what: string): T {
+  if (value === undefined) throw new StorageError('DAMAGED', `the database is damaged: it lacks ${what}`)
+  return value
+}

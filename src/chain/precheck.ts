@@ -1,0 +1,82 @@
+// The checks that need no parent state, which worker threads run ahead of import.
+import { MAX_UNCLES } from '../consensus/ethash/engine.ts'
+import { type Block, decodeBlock, decodeBlockHeader } from '../primitives/block.ts'
+import type { Address, Bytes } from '../primitives/bytes.ts'
+import { decodeHeader, type Header } from '../primitives/header.ts'
+import { InvalidBlockError } from '../primitives/invalid-block.ts'
+import { readList } from '../primitives/rlp-decode.ts'
+import { recoverSender } from '../primitives/transaction-codec.ts'
+import { verifyBodyMatches } from './body.ts'
+import { defineJob, type JobContext } from './jobs.ts'
+import { type Reason, reasonFor, undecodable, unknownParent, unsupportedFork } from './refusal.ts'
+
+export type Precheck =
+  /** The senders are joined into one buffer, which crosses threads much faster than a list. */
+  | { readonly status: 'passed'; readonly senders: Bytes }
+  | { readonly status: 'known' }
+  | { readonly status: 'refused'; readonly reason: Reason }
+
+function recoverSenders({ transactions }: Block): Address[] {
+  return transactions.map((tx, index) => {
+    const sender = recoverSender(tx)
+    if (!sender) throw new InvalidBlockError('execution', 'BAD_SIGNATURE', `transaction ${index} has a bad signature`)
+    return sender
+  })
+}
+
+export function precheck(raw: Bytes, { chain, engine }: JobContext): Precheck {
+  let header: Header | undefined
+  let block: Block
+  try {
+    header = decodeBlockHeader(raw)
+    // The same header with another body is not the stored block, and must be refused.
+    if (chain.rawBlock(header.hash)?.equals(raw)) return { status: 'known' }
+    block = decodeBlock(raw)
+  } catch (error) {
+    return { status: 'refused', reason: undecodable(error, chain.config, () => readList(raw).raw(), header) }
+  }
+  const unsupported = unsupportedFork(chain.config, header.timestamp, header)
+  if (unsupported) return { status: 'refused', reason: unsupported }
+  try {
+    verifyBodyMatches(header, block)
+    engine.verifySeal(header)
+    // A block with thousands of uncles is refused for their number, without the cost of their seals.
+    for (const uncle of block.uncles.slice(0, MAX_UNCLES)) engine.verifySeal(uncle)
+    return { status: 'passed', senders: Buffer.concat(recoverSenders(block)) }
+  } catch (error) {
+    return { status: 'refused', reason: reasonFor(error, header) }
+  }
+}
+
+/** Ends at the first refusal, since nothing after it will be imported. */
+export const precheckBlocks = defineJob(import.meta.url, 'precheckBlocks', (blocks: readonly Bytes[], context) => {
+  const results: Precheck[] = []
+  for (const raw of blocks) {
+    results.push(precheck(raw, context))
+    if (results.at(-1)?.status === 'refused') break
+  }
+  return results
+})
+
+export const checkHeader = defineJob(
+  import.meta.url,
+  'checkHeader',
+  (raw: Bytes, { chain, engine }): Reason | undefined => {
+    let header: Header
+    try {
+      header = decodeHeader(raw)
+    } catch (error) {
+      return undecodable(error, chain.config, () => raw)
+    }
+    const unsupported = unsupportedFork(chain.config, header.timestamp, header)
+    const parent = chain.header(header.parentHash)
+    if (unsupported || !parent) return unsupported ?? unknownParent(header)
+    try {
+      engine.verifyHeader(header, parent, chain)
+      engine.verifySeal(header)
+      return undefined
+    } catch (error) {
+      return reasonFor(error, header)
+    }
+  },
+)
