@@ -8,6 +8,7 @@ declare namespace WebAssembly {
     readonly exports: object
   }
   class Memory {
+    constructor(descriptor: { initial: number })
     readonly buffer: ArrayBuffer
     grow(pages: number): number
   }

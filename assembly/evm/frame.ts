@@ -1,0 +1,158 @@
+// Frames lie one after another: registers, then the stack, then memory. Only the last frame runs, so its memory can
+// grow in place, and a child reads its call data straight from its parent's memory.
+import { Program } from './program'
+import { saturate, WORD } from './word'
+
+/** Makes the module's memory reach `end`, or throws. */
+declare function reserve(end: f64): void
+
+const REGISTER_BYTES: usize = 64
+export const STACK_BYTES: usize = 1024 * 32
+
+/** Beyond this the price of memory would overflow 64 bits. */
+const MAX_MEMORY_BYTES: u64 = 0x1fffffffe0
+/** The gas left after a charge too large to work out. */
+const UNPAYABLE: i64 = -(1 << 62)
+
+@unmanaged
+export class Frame {
+  /** Goes below zero when a charge fails, which lets a tracer report the price. */
+  gas: i64
+  pc: usize
+  /** The top item. The stack grows downward from the start of `memory`. */
+  top: usize
+  program: Program
+  input: usize
+  inputSize: usize
+  memorySize: usize
+  returnDataSize: usize
+  parent: usize
+
+  get memory(): usize {
+    return changetype<usize>(this) + REGISTER_BYTES + STACK_BYTES
+  }
+}
+
+let running: usize = 0
+
+export function currentFrame(): Frame {
+  return changetype<Frame>(running)
+}
+
+function ensureRoom(end: u64): void {
+  if (end > u64(memory.size()) << 16) reserve(f64(end))
+}
+
+export function wordsIn(bytes: u64): i64 {
+  return i64((bytes + 31) >> 5)
+}
+
+function memoryPrice(words: u64): i64 {
+  return i64(3 * words + ((words * words) >> 9))
+}
+
+/** Charges for memory to cover a range, and grows it if the gas was enough. Returns the gas left. */
+export function expandMemory(gas: i64, offset: u64, length: u64): i64 {
+  const frame = currentFrame()
+  const size = frame.memorySize
+  if (length === 0 || offset + length <= u64(size)) return gas
+  if (offset + length > MAX_MEMORY_BYTES) return UNPAYABLE
+  const words = u64(wordsIn(offset + length))
+  const left = gas - (memoryPrice(words) - memoryPrice(size >> 5))
+  if (left < 0) return left
+  ensureRoom(u64(frame.memory) + (words << 5))
+  frame.memorySize = usize(words << 5)
+  memory.fill(frame.memory + size, 0, frame.memorySize - size)
+  return left
+}
+
+/** Copies from a source that reads as zeros past its end. */
+export function copyPadded(to: usize, length: usize, source: usize, sourceSize: usize, offset: u64): void {
+  const start = usize(min(offset, u64(sourceSize)))
+  const present = min(length, sourceSize - start)
+  if (present > 0) memory.copy(to, source + start, present)
+  if (present < length) memory.fill(to + present, 0, length - present)
+}
+
+// The rest is for the host, and acts on the running frame.
+
+export function openFrame(at: usize, program: Program, input: usize, inputSize: usize, gas: i64): void {
+  const frame = changetype<Frame>((at + 31) & ~31)
+  ensureRoom(frame.memory)
+  frame.gas = gas
+  frame.pc = 0
+  frame.top = frame.memory
+  frame.program = program
+  frame.input = input
+  frame.inputSize = inputSize
+  frame.memorySize = 0
+  frame.returnDataSize = 0
+  frame.parent = running
+  running = changetype<usize>(frame)
+}
+
+export function closeFrame(): void {
+  running = currentFrame().parent
+}
+
+export function setProgram(program: Program): void {
+  currentFrame().program = program
+}
+
+export function setReturnDataSize(size: usize): void {
+  currentFrame().returnDataSize = size
+}
+
+export function gasLeft(): i64 {
+  return currentFrame().gas
+}
+
+export function addGas(amount: i64): void {
+  currentFrame().gas += amount
+}
+
+export function charge(amount: f64): bool {
+  currentFrame().gas -= i64(amount)
+  return currentFrame().gas >= 0
+}
+
+export function expand(offset: f64, length: f64): bool {
+  currentFrame().gas = expandMemory(currentFrame().gas, u64(offset), u64(length))
+  return currentFrame().gas >= 0
+}
+
+export function programCounter(): usize {
+  return currentFrame().pc
+}
+
+export function nextOpcode(): u32 {
+  return load<u8>(currentFrame().program.code + currentFrame().pc)
+}
+
+export function memoryStart(): usize {
+  return currentFrame().memory
+}
+
+export function memorySize(): usize {
+  return currentFrame().memorySize
+}
+
+export function stackTop(): usize {
+  return currentFrame().top
+}
+
+/** Returns where the new item goes. */
+export function push(): usize {
+  currentFrame().top -= WORD
+  return currentFrame().top
+}
+
+/** Returns where the item was. */
+export function pop(): usize {
+  currentFrame().top += WORD
+  return currentFrame().top - WORD
+}
+
+export function popSize(): f64 {
+  return f64(saturate(pop()))
+}

@@ -1,0 +1,227 @@
+import { type Bytes, EMPTY_BYTES } from '../primitives/bytes.ts'
+import type { Rules } from '../primitives/rules.ts'
+import { KeelsonError } from '../runtime/errors.ts'
+import { instantiateWasm } from '../runtime/package-files.ts'
+import { GiB, KiB, MiB } from '../runtime/units.ts'
+import { fixedGas, opcodeAt } from './opcodes.ts'
+import { readBigInt, readWord, WORD_BYTES, type Word, writeBigInt, writeWord } from './word.ts'
+
+/** The exports of assembly/evm. All but the set-up functions act on the innermost frame. */
+interface Core {
+  memory: WebAssembly.Memory
+  heapStart(): number
+  defineOpcode(opcode: number, gas: number, pops: number, pushes: number, inHost: boolean): void
+  setExponentByteGas(gas: number): void
+  programBytes(codeSize: number): number
+  createProgram(at: number, codeSize: number): number
+  openFrame(at: number, program: number, input: number, inputSize: number, gas: bigint): void
+  closeFrame(): void
+  setProgram(program: number): void
+  setReturnDataSize(size: number): void
+  run(): number
+  step(): number
+  gasLeft(): bigint
+  addGas(amount: bigint): void
+  charge(amount: number): number
+  expand(offset: number, length: number): number
+  programCounter(): number
+  nextOpcode(): number
+  memoryStart(): number
+  memorySize(): number
+  stackTop(): number
+  push(): number
+  pop(): number
+  popSize(): number
+}
+
+/** Bytes in the machine's own memory. */
+export interface Span {
+  readonly start: number
+  readonly length: number
+}
+
+/** Code that is worth keeping analysed, and how to get it when it is not. */
+export interface CachedCode {
+  readonly codeKey: Word
+  readCode(): Bytes
+}
+
+const PAGE_BYTES = 64 * KiB
+/** Analysed code takes nine times its size, so this holds several hundred large contracts. Unused pages cost nothing. */
+const PROGRAM_CACHE_BYTES = 64 * MiB
+/** Keeps addresses positive as 32-bit integers. A single frame would need trillions of gas to get here. */
+const MAX_MEMORY_BYTES = 2 * GiB - PAGE_BYTES
+const GROWTH_STEP_BYTES = 4 * MiB
+/** WebAssembly memory never shrinks, so a machine that has grown past this is not reused. */
+const MAX_IDLE_BYTES = PROGRAM_CACHE_BYTES + 128 * MiB
+
+/**
+ * The WebAssembly interpreter and its memory: a cache of analysed code, then the call data of the outermost call, then
+ * the open frames. When the cache fills it is emptied, and suspended frames load their code again as they resume.
+ */
+export class Machine {
+  readonly core: Core
+  private bytes: Bytes = EMPTY_BYTES
+  private units: Uint16Array = new Uint16Array()
+  private limbs: BigUint64Array = new BigUint64Array()
+  private rules: Rules | undefined
+  private readonly programs = new Map<Word, number>()
+  private readonly cacheStart: number
+  private readonly cacheEnd: number
+  private cacheFree: number
+
+  constructor() {
+    this.core = instantiateWasm<Core>('evm', { frame: { reserve: (end: number) => this.reserve(end) } })
+    this.cacheStart = this.core.heapStart()
+    this.cacheFree = this.cacheStart
+    this.cacheEnd = this.cacheStart + PROGRAM_CACHE_BYTES
+    this.reserve(this.cacheEnd)
+  }
+
+  get isWorthKeeping(): boolean {
+    return this.bytes.length <= MAX_IDLE_BYTES
+  }
+
+  /** `hostOpcodes` has an entry for each opcode that the interpreter should hand back. */
+  configure(rules: Rules, hostOpcodes: readonly unknown[]): void {
+    if (rules === this.rules) return
+    this.rules = rules
+    this.clearCache()
+    this.core.setExponentByteGas(rules.exponentByteGas)
+    for (let code = 0; code < 256; code++) {
+      const { pops = 0, pushes = 0 } = opcodeAt(rules, code) ?? {}
+      this.core.defineOpcode(code, fixedGas(rules, code), pops, pushes, hostOpcodes[code] !== undefined)
+    }
+  }
+
+  /** Copies in the input of an outermost call. Its frame can start where the span ends. */
+  placeInput(input: Bytes): Span {
+    this.reserve(this.cacheEnd + input.length)
+    this.bytes.set(input, this.cacheEnd)
+    return { start: this.cacheEnd, length: input.length }
+  }
+
+  /** Where a child of the innermost frame can start. */
+  freeSpace(): number {
+    return this.core.memoryStart() + this.core.memorySize()
+  }
+
+  /** Opens a frame on a contract's code. Its program must be set again, by `resume`, after each call that it makes. */
+  openContract(at: number, code: CachedCode, input: Span, gas: bigint): void {
+    this.core.openFrame(at, this.cachedProgram(code), input.start, input.length, gas)
+  }
+
+  /** Opens a frame on code that runs once, which is kept beside the frame and goes with it. */
+  openInitcode(at: number, initcode: Span, gas: bigint): void {
+    const end = at + this.core.programBytes(initcode.length)
+    this.reserve(end)
+    const to = this.core.createProgram(at, initcode.length)
+    this.bytes.copyWithin(to, initcode.start, initcode.start + initcode.length)
+    this.core.openFrame(end, at, 0, 0, gas)
+  }
+
+  resume(code: CachedCode): void {
+    this.core.setProgram(this.cachedProgram(code))
+  }
+
+  /** Returns false, leaving the gas below zero, if there was not enough. */
+  charge(gas: number): boolean {
+    return this.core.charge(gas) !== 0
+  }
+
+  /** Charges for the frame's memory to cover a range, and grows it. Also false if an earlier charge failed. */
+  expand(offset: number, length: number): boolean {
+    return this.core.expand(offset, length) !== 0
+  }
+
+  /** An offset, length or count. Anything above 2^40, which no gas can pay for, reads as 2^40. */
+  popSize(): number {
+    return this.core.popSize()
+  }
+
+  popWord(): Word {
+    return readWord(this.units, this.core.pop() >> 1)
+  }
+
+  popAddress(): Word {
+    const at = this.core.pop() >> 1
+    for (let i = 10; i < 16; i++) this.units[at + i] = 0
+    return readWord(this.units, at)
+  }
+
+  popBigInt(): bigint {
+    return readBigInt(this.limbs, this.core.pop() >> 3)
+  }
+
+  pushWord(word: Word): void {
+    writeWord(this.units, this.core.push() >> 1, word)
+  }
+
+  pushBigInt(value: bigint): void {
+    writeBigInt(this.limbs, this.core.push() >> 3, value)
+  }
+
+  /** Bottom first. */
+  stack(): bigint[] {
+    const items: bigint[] = []
+    const top = this.core.stackTop()
+    for (let at = this.core.memoryStart() - WORD_BYTES; at >= top; at -= WORD_BYTES) {
+      items.push(readBigInt(this.limbs, at >> 3))
+    }
+    return items
+  }
+
+  /** A range of the frame's memory that `expand` has covered. */
+  span(offset: number, length: number): Span {
+    return { start: length === 0 ? 0 : this.core.memoryStart() + offset, length }
+  }
+
+  /** Valid only until the machine next runs or grows. */
+  view({ start, length }: Span): Bytes {
+    return this.bytes.subarray(start, start + length)
+  }
+
+  copy(span: Span): Bytes {
+    return span.length === 0 ? EMPTY_BYTES : Buffer.from(this.view(span))
+  }
+
+  /** Fills the span from `source`, which reads as zeros past its end. */
+  write({ start, length }: Span, source: Bytes, sourceOffset: number): void {
+    const present = Math.max(0, Math.min(length, source.length - sourceOffset))
+    if (present === source.length) this.bytes.set(source, start)
+    else if (present > 0) source.copy(this.bytes, start, sourceOffset, sourceOffset + present)
+    if (present < length) this.bytes.fill(0, start + present, start + length)
+  }
+
+  private cachedProgram(source: CachedCode): number {
+    const known = this.programs.get(source.codeKey)
+    if (known !== undefined) return known
+    const code = source.readCode()
+    const size = this.core.programBytes(code.length)
+    if (9 * code.length > PROGRAM_CACHE_BYTES || size > PROGRAM_CACHE_BYTES) {
+      throw new KeelsonError('EVM_MEMORY_LIMIT', `a contract of ${code.length} bytes is too large to run`)
+    }
+    if (this.cacheFree + size > this.cacheEnd) this.clearCache()
+    const program = this.cacheFree
+    this.bytes.set(code, this.core.createProgram(program, code.length))
+    this.cacheFree += size
+    this.programs.set(source.codeKey, program)
+    return program
+  }
+
+  private clearCache(): void {
+    this.programs.clear()
+    this.cacheFree = this.cacheStart
+  }
+
+  private reserve(end: number): void {
+    if (end <= this.bytes.length) return
+    if (end > MAX_MEMORY_BYTES) throw new KeelsonError('EVM_MEMORY_LIMIT', 'a call needs more than 2 GiB of memory')
+    const { memory } = this.core
+    const wanted = Math.min(end + GROWTH_STEP_BYTES, MAX_MEMORY_BYTES)
+    memory.grow(Math.ceil((wanted - memory.buffer.byteLength) / PAGE_BYTES))
+    this.bytes = Buffer.from(memory.buffer)
+    this.units = new Uint16Array(memory.buffer)
+    this.limbs = new BigUint64Array(memory.buffer)
+  }
+}

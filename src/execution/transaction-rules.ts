@@ -1,0 +1,173 @@
+// The rules on a transaction that need no state. Blocks, the pool and calls share them.
+import { MAX_NONCE } from '../evm/call-stack.ts'
+import { KZG_HASH_VERSION } from '../evm/precompiles/point-evaluation.ts'
+import { wordsIn } from '../evm/word.ts'
+import type { Rules } from '../primitives/rules.ts'
+import { MAX_LOW_S } from '../primitives/secp256k1.ts'
+import { type Transaction, type TransactionFields, TxType } from '../primitives/transaction.ts'
+import { KeelsonError } from '../runtime/errors.ts'
+
+export type TransactionFault =
+  | 'TYPE_NOT_SUPPORTED'
+  | 'WRONG_CHAIN_ID'
+  | 'HIGH_SIGNATURE'
+  | 'NONCE_AT_MAXIMUM'
+  | 'TIP_ABOVE_FEE_CAP'
+  | 'INITCODE_TOO_LARGE'
+  | 'GAS_ABOVE_CAP'
+  | 'INTRINSIC_GAS_TOO_LOW'
+  | 'GAS_BELOW_FLOOR'
+  | 'NO_BLOBS'
+  | 'TOO_MANY_BLOBS'
+  | 'BAD_BLOB_HASH'
+  | 'NO_AUTHORIZATIONS'
+  | 'RECIPIENT_REQUIRED'
+  // These depend on the block or the sender.
+  | 'BLOCK_GAS_EXCEEDED'
+  | 'BLOCK_BLOB_GAS_EXCEEDED'
+  | 'FEE_CAP_TOO_LOW'
+  | 'BLOB_FEE_CAP_TOO_LOW'
+  | 'NONCE_TOO_LOW'
+  | 'NONCE_TOO_HIGH'
+  | 'SENDER_HAS_CODE'
+  | 'INSUFFICIENT_FUNDS'
+
+/** Messages start with geth's words for the fault, because wallets and libraries match on them. */
+export class InvalidTransactionError extends KeelsonError<TransactionFault> {}
+
+export const TRANSACTION_GAS = 21_000
+const ZERO_BYTE_GAS = 4
+const LISTED_ADDRESS_GAS = 2400
+const LISTED_SLOT_GAS = 1900
+export const AUTHORIZATION_GAS = 25_000
+const FLOOR_ZERO_BYTE_GAS = 10
+const FLOOR_NON_ZERO_BYTE_GAS = 40
+
+export interface IntrinsicGas {
+  /** Charged before any code runs. */
+  readonly initial: bigint
+  /** EIP-7623: the least that the transaction is charged in all. Zero before Prague. */
+  readonly floor: bigint
+}
+
+/** @example intrinsicGas(rules, { ...BLANK_TRANSACTION, to }).initial // 21000n */
+export function intrinsicGas(rules: Rules, tx: TransactionFields): IntrinsicGas {
+  const { data } = tx
+  let zeros = 0
+  for (let i = 0; i < data.length; i++) if (data[i] === 0) zeros++
+  const others = data.length - zeros
+
+  let gas = TRANSACTION_GAS + zeros * ZERO_BYTE_GAS + others * rules.nonZeroByteGas
+  if (!tx.to) gas += rules.createTransactionGas + rules.initcodeWordGas * wordsIn(data.length)
+  for (const { storageKeys } of tx.accessList) gas += LISTED_ADDRESS_GAS + storageKeys.length * LISTED_SLOT_GAS
+  gas += tx.authorizations.length * AUTHORIZATION_GAS
+  const floor = TRANSACTION_GAS + zeros * FLOOR_ZERO_BYTE_GAS + others * FLOOR_NON_ZERO_BYTE_GAS
+  return { initial: BigInt(gas), floor: rules.calldataFloor ? BigInt(floor) : 0n }
+}
+
+export function isTypeAllowed(rules: Rules, type: number): boolean {
+  switch (type) {
+    case TxType.legacy:
+      return true
+    case TxType.accessList:
+      return rules.accessLists
+    case TxType.dynamicFee:
+      return rules.baseFee
+    case TxType.blob:
+      // Without a beacon chain nobody would keep the blobs.
+      return rules.blobs !== undefined && rules.proofOfStake
+    case TxType.setCode:
+      return rules.delegation
+    default:
+      return false
+  }
+}
+
+/** Whether the fork accepts a transaction signed in this way. Recovering the sender is a separate step. */
+export function checkEnvelope(rules: Rules, tx: Transaction): void {
+  if (!isTypeAllowed(rules, tx.type)) {
+    throw new InvalidTransactionError(
+      'TYPE_NOT_SUPPORTED',
+      `transaction type not supported: type ${tx.type} on ${rules.fork} rules`,
+    )
+  }
+  if (tx.chainId !== undefined && (!rules.replayProtection || tx.chainId !== rules.chainId)) {
+    const wanted = rules.replayProtection ? rules.chainId : 'none before EIP-155'
+    throw new InvalidTransactionError(
+      'WRONG_CHAIN_ID',
+      `invalid chain id for signer: have ${tx.chainId} want ${wanted}`,
+    )
+  }
+  if (rules.lowSignatures && tx.s > MAX_LOW_S) {
+    throw new InvalidTransactionError('HIGH_SIGNATURE', 'invalid transaction v, r, s values: s is in the upper half')
+  }
+}
+
+/** The limits that hold for a signed transaction, but not for a simulated call. */
+export function checkCaps(rules: Rules, tx: TransactionFields): void {
+  if (tx.nonce >= MAX_NONCE) throw new InvalidTransactionError('NONCE_AT_MAXIMUM', `nonce has max value: ${tx.nonce}`)
+  if (rules.maxTransactionGas !== undefined && tx.gasLimit > rules.maxTransactionGas) {
+    throw new InvalidTransactionError(
+      'GAS_ABOVE_CAP',
+      `transaction gas limit too high (cap: ${rules.maxTransactionGas}, tx: ${tx.gasLimit})`,
+    )
+  }
+}
+
+function checkBlobs(rules: Rules, { blobHashes }: TransactionFields): void {
+  if (blobHashes.length === 0) throw new InvalidTransactionError('NO_BLOBS', 'blob transaction missing blob hashes')
+  const most = Math.min(rules.maxTransactionBlobs, rules.blobs?.max ?? 0)
+  if (blobHashes.length > most) {
+    throw new InvalidTransactionError(
+      'TOO_MANY_BLOBS',
+      `blob transaction has too many blobs: have ${blobHashes.length}, max ${most}`,
+    )
+  }
+  const bad = blobHashes.findIndex((hash) => hash[0] !== KZG_HASH_VERSION)
+  if (bad >= 0) throw new InvalidTransactionError('BAD_BLOB_HASH', `blob ${bad} has invalid hash version`)
+}
+
+/** Whether the fields make sense together, signed or not. */
+export function checkFields(rules: Rules, tx: TransactionFields): IntrinsicGas {
+  if (tx.maxPriorityFeePerGas > tx.maxFeePerGas) {
+    const fees = `maxPriorityFeePerGas: ${tx.maxPriorityFeePerGas}, maxFeePerGas: ${tx.maxFeePerGas}`
+    throw new InvalidTransactionError(
+      'TIP_ABOVE_FEE_CAP',
+      `max priority fee per gas higher than max fee per gas: ${fees}`,
+    )
+  }
+  if (!tx.to && (tx.type === TxType.blob || tx.type === TxType.setCode)) {
+    throw new InvalidTransactionError('RECIPIENT_REQUIRED', `a transaction of type ${tx.type} cannot create a contract`)
+  }
+  if (!tx.to && tx.data.length > rules.maxInitcodeBytes) {
+    throw new InvalidTransactionError(
+      'INITCODE_TOO_LARGE',
+      `max initcode size exceeded: code size ${tx.data.length} limit ${rules.maxInitcodeBytes}`,
+    )
+  }
+  if (tx.type === TxType.blob) checkBlobs(rules, tx)
+  if (tx.type === TxType.setCode && tx.authorizations.length === 0) {
+    throw new InvalidTransactionError('NO_AUTHORIZATIONS', 'EIP-7702 transaction with empty auth list')
+  }
+  const gas = intrinsicGas(rules, tx)
+  if (tx.gasLimit < gas.initial) {
+    throw new InvalidTransactionError(
+      'INTRINSIC_GAS_TOO_LOW',
+      `intrinsic gas too low: have ${tx.gasLimit}, want ${gas.initial}`,
+    )
+  }
+  if (tx.gasLimit < gas.floor) {
+    throw new InvalidTransactionError(
+      'GAS_BELOW_FLOOR',
+      `insufficient gas for floor data gas cost: have ${tx.gasLimit}, want ${gas.floor}`,
+    )
+  }
+  return gas
+}
+
+/** Every rule that needs no state. Throws `InvalidTransactionError`. */
+export function checkTransaction(rules: Rules, tx: Transaction): IntrinsicGas {
+  checkEnvelope(rules, tx)
+  checkCaps(rules, tx)
+  return checkFields(rules, tx)
+}
