@@ -1,3 +1,5 @@
 export { seededRandom } from '../runtime/random.ts'
+export { type BlockFiller, SCRIBE, type TestAccount } from './block-filler.ts'
+export { type BlockChoices, ChainMaker, type ChainMakerOptions, type ExtendOptions } from './chain-maker.ts'
 export { type LogLine, recordingLog, simulatedEnvironment } from './environment.ts'
 export { SimulatedClock } from './simulated-clock.ts'

@@ -1,0 +1,285 @@
+import type { ConsensusEngine } from '../consensus/engine.ts'
+import { executeBlock } from '../execution/block.ts'
+import { type Block, decodeBlock, decodeBlockHeader } from '../primitives/block.ts'
+import { type Address, type Bytes, type Hash, type Key, keyOf, toHex } from '../primitives/bytes.ts'
+import { type BlockId, type Header, isProofOfStake } from '../primitives/header.ts'
+import type { Receipt } from '../primitives/receipt.ts'
+import { KeelsonError } from '../runtime/errors.ts'
+import { LruCache } from '../runtime/lru.ts'
+import { MiB } from '../runtime/units.ts'
+import { BlockState } from '../state/block-state.ts'
+import type { StateSource } from '../state/source.ts'
+import { blockHashesFor } from './block-hashes.ts'
+import { splitAddresses } from './block-store.ts'
+import type { ChainStore } from './chain-store.ts'
+import { type BlockEffect, HeadMove, type HeadMoveOptions } from './head-move.ts'
+import { stored } from './meta.ts'
+import { verifyOutcome } from './outcome.ts'
+import { branchOf, verifyReplay } from './past-states.ts'
+import { type Precheck, precheck } from './precheck.ts'
+import type { StoredChain } from './reader.ts'
+import { type Reason, reasonFor, tooDeep, unknownParent } from './refusal.ts'
+import type { ChainUpdate, ForkChoice, ImportOptions, ImportResult, Refusal } from './types.ts'
+
+export interface CheckedBlock {
+  readonly raw: Bytes
+  readonly precheck: Precheck
+}
+
+/** What one commit did. */
+export interface Commit {
+  readonly stored: readonly BlockId[]
+  readonly update: ChainUpdate | undefined
+}
+
+interface Execution extends BlockEffect {
+  readonly receipts: readonly Receipt[]
+}
+
+interface NewBlock {
+  readonly block: Block
+  readonly senders: readonly Address[]
+}
+
+type Tally = { -readonly [Count in keyof Omit<ImportResult, 'refusal'>]: ImportResult[Count] }
+
+/** Carries a refusal out of a database write, so that the write is rolled back. */
+class Refused extends Error {
+  readonly reason: Reason
+
+  constructor(reason: Reason) {
+    super(reason.message)
+    this.reason = reason
+  }
+}
+
+/** Several seconds of execution: a stop or a crash loses no more work than that. */
+const MAX_COMMIT_GAS = 1_000_000_000n
+/** Holds the effects of a few side blocks, so that choosing one as the head does not hash its tries again. */
+const SIDE_EFFECTS_BYTES = 64 * MiB
+
+/** The only code that writes the chain. It is synchronous, and runs in a thread of its own. */
+export class Importer {
+  private readonly store: ChainStore
+  private readonly chain: StoredChain
+  private readonly engine: ConsensusEngine
+  private readonly options: HeadMoveOptions
+  private readonly onCommit: (commit: Commit) => void
+  private readonly sideEffects = new LruCache<Key, BlockEffect>(SIDE_EFFECTS_BYTES, ({ diff }) => 2 * diff.bytes + 1024)
+
+  constructor(
+    store: ChainStore,
+    { chain, engine }: { chain: StoredChain; engine: ConsensusEngine },
+    options: HeadMoveOptions,
+    onCommit: (commit: Commit) => void,
+  ) {
+    this.store = store
+    this.chain = chain
+    this.engine = engine
+    this.options = options
+    this.onCommit = onCommit
+  }
+
+  importBlocks(blocks: readonly CheckedBlock[], { head = 'auto' }: ImportOptions = {}): ImportResult {
+    const tally: Tally = { imported: 0, known: 0, transactions: 0, gasUsed: 0n }
+    const done = (): number => tally.imported + tally.known
+    while (done() < blocks.length) {
+      const rest = blocks.slice(done())
+      const end = this.commit(rest.length, (move, storedNow) =>
+        this.importRun(rest, head === 'auto', move, storedNow, tally),
+      )
+      if (end.refused) return { ...tally, refusal: { ...end.refused, index: done() } }
+      const failure = end.overtaking && this.switchTo(end.overtaking)
+      if (failure) return { ...tally, refusal: { ...failure, index: done() - 1 } }
+    }
+    return tally
+  }
+
+  setHead(choice: ForkChoice): Refusal | undefined {
+    const target = this.chain.header(choice.head)
+    if (!target) throw new KeelsonError('UNKNOWN_BLOCK', `block ${toHex(choice.head)} is not stored`)
+    const failure = this.switchTo(target, () => {
+      for (const marker of ['safe', 'finalized'] as const) {
+        const hash = choice[marker]
+        if (hash) this.store.meta.set(marker, this.canonicalNumber(marker, hash))
+      }
+    })
+    return failure && { ...failure, index: 0 }
+  }
+
+  private commit<T>(expectedBlocks: number, work: (move: HeadMove, storedNow: BlockId[]) => T): T {
+    const storedNow: BlockId[] = []
+    const { result, update } = this.store.database.write(() => {
+      const move = new HeadMove(this.store, this.chain, this.options, expectedBlocks)
+      return { result: work(move, storedNow), update: move.finish() }
+    })
+    if (update || storedNow.length > 0) this.onCommit({ stored: storedNow, update })
+    return result
+  }
+
+  /** Takes as many of the blocks as can share one commit. */
+  private importRun(
+    blocks: readonly CheckedBlock[],
+    movesHead: boolean,
+    move: HeadMove,
+    storedNow: BlockId[],
+    tally: Tally,
+  ): { refused?: Reason; overtaking?: Header } {
+    const gasLimit = tally.gasUsed + MAX_COMMIT_GAS
+    for (const input of blocks) {
+      if (tally.gasUsed >= gasLimit) break
+      const next = this.admit(input)
+      if ('kind' in next) return { refused: next }
+      const header = 'block' in next ? next.block.header : next
+      const extendsHead = movesHead && header.parentHash.equals(move.head.hash)
+      // A side branch reads its state from the database, so what this commit holds in memory must get there first.
+      if (!extendsHead && move.hasMoved) break
+      if ('block' in next) {
+        const refused = extendsHead ? this.extend(move, next) : this.storeSide(next)
+        if (refused) return { refused }
+        storedNow.push({ number: header.number, hash: header.hash })
+        tally.imported++
+        tally.transactions += next.block.transactions.length
+        tally.gasUsed += header.gasUsed
+      } else tally.known++
+      if (movesHead && this.overtakes(header, move.head)) return { overtaking: header }
+    }
+    return {}
+  }
+
+  /** Sorts an input into a new block, the header of a stored one, or a refusal. */
+  private admit({ raw, precheck: earlier }: CheckedBlock): NewBlock | Header | Reason {
+    if (earlier.status === 'refused') return earlier.reason
+    if (earlier.status === 'known') {
+      const known = this.chain.header(decodeBlockHeader(raw).hash)
+      return known ?? this.admit({ raw, precheck: precheck(raw, { chain: this.chain, engine: this.engine }) })
+    }
+    const block = decodeBlock(raw)
+    return this.chain.header(block.header.hash) ?? { block, senders: splitAddresses(earlier.senders) }
+  }
+
+  private extend(move: HeadMove, next: NewBlock): Reason | undefined {
+    try {
+      const execution = this.verifyAndStore(next, move.head, () => move.state) as Execution
+      move.advance(next.block, execution)
+      return undefined
+    } catch (error) {
+      return reasonFor(error, next.block.header)
+    }
+  }
+
+  private storeSide(next: NewBlock): Reason | undefined {
+    const { header } = next.block
+    const parent = this.chain.header(header.parentHash)
+    if (!parent) return unknownParent(header)
+    if (parent.number < this.chain.oldestState()) return tooDeep(header, this.chain.oldestState())
+    try {
+      const parentWasExecuted = this.store.blocks.receipts(parent) !== undefined
+      const execution = this.verifyAndStore(next, parent, () =>
+        parentWasExecuted ? this.chain.states.findWithTrie(parent) : undefined,
+      )
+      this.store.blocks.markSide(header)
+      if (!execution) return undefined
+      this.store.state.writeCode(execution.diff)
+      this.sideEffects.set(keyOf(header.hash), execution)
+      this.chain.states.rememberBranch(header, execution.diff)
+      return undefined
+    } catch (error) {
+      return reasonFor(error, header)
+    }
+  }
+
+  /** Writes nothing unless the block passes. With no state to run on, it is stored unexecuted. */
+  private verifyAndStore(
+    next: NewBlock,
+    parent: Header,
+    parentState: () => StateSource | undefined,
+  ): Execution | undefined {
+    const { block, senders } = next
+    this.engine.verifyHeader(block.header, parent, this.chain)
+    this.engine.verifyBody(block, this.chain)
+    const source = parentState()
+    const execution = source && this.execute(next, parent, source)
+    this.store.blocks.putBlock(block, this.totalDifficulty(parent) + block.header.difficulty, senders)
+    if (execution) this.store.blocks.putResults(block.header, execution.receipts, execution.changes)
+    return execution
+  }
+
+  private execute({ block, senders }: NewBlock, parent: Header, source: StateSource): Execution {
+    const { header } = block
+    const state = new BlockState(source, parent.stateRoot)
+    const outcome = executeBlock(block, senders, this.engine.rewards(header, block.uncles), state, {
+      config: this.chain.config,
+      beneficiary: this.engine.beneficiary(header),
+      blockHash: blockHashesFor(this.chain, header),
+    })
+    verifyOutcome(header, outcome, state)
+    return { receipts: outcome.receipts, changes: state.changes(), diff: state.diff }
+  }
+
+  private overtakes(candidate: Header, head: Header): boolean {
+    if (this.chain.isCanonical(candidate)) return false
+    if (isProofOfStake(candidate) || isProofOfStake(head)) return isProofOfStake(candidate)
+    const lead = this.totalDifficulty(candidate) - this.totalDifficulty(head)
+    return lead === 0n ? this.engine.winsTie(candidate, head, this.chain) : lead > 0n
+  }
+
+  /** One commit that takes the head to any stored block, or leaves it where it was. */
+  private switchTo(target: Header, beforeCommit?: () => void): Reason | undefined {
+    const branch = branchOf(this.chain, target)
+    if (!branch || branch.fork.number < this.chain.oldestState()) return tooDeep(target, this.chain.oldestState())
+    try {
+      this.commit(branch.blocks.length, (move) => {
+        while (move.head.number > branch.fork.number) move.retreat()
+        for (const header of branch.blocks) this.advanceStored(move, header)
+        beforeCommit?.()
+      })
+      return undefined
+    } catch (error) {
+      if (!(error instanceof Refused)) throw error
+      const firstBad = error.reason.block?.number ?? 0
+      this.store.database.write(() => {
+        for (const header of branch.blocks) if (header.number >= firstBad) this.store.blocks.deleteSideBlock(header)
+      })
+      return error.reason
+    }
+  }
+
+  private advanceStored(move: HeadMove, header: Header): void {
+    const block = stored(this.chain.block(header.hash), `block ${header.number}`)
+    const effect =
+      this.sideEffects.get(keyOf(header.hash)) ?? this.replay(move, header) ?? this.executeStored(move, block)
+    this.sideEffects.delete(keyOf(header.hash))
+    move.advance(block, effect)
+  }
+
+  private replay(move: HeadMove, header: Header): BlockEffect | undefined {
+    const changes = this.store.blocks.changes(header)
+    if (!changes) return undefined
+    const state = new BlockState(move.state, move.head.stateRoot)
+    state.replay(changes, 'after')
+    verifyReplay(state, header)
+    return { changes, diff: state.diff }
+  }
+
+  private executeStored(move: HeadMove, block: Block): BlockEffect {
+    const senders = stored(this.store.blocks.senders(block.header), `the senders of block ${block.header.number}`)
+    try {
+      const execution = this.execute({ block, senders }, move.head, move.state)
+      this.store.blocks.putResults(block.header, execution.receipts, execution.changes)
+      return execution
+    } catch (error) {
+      throw new Refused(reasonFor(error, block.header))
+    }
+  }
+
+  private totalDifficulty(block: BlockId): bigint {
+    return stored(this.store.blocks.header(block), `header ${block.number}`).totalDifficulty
+  }
+
+  private canonicalNumber(role: string, hash: Hash): number {
+    const id = this.store.blocks.locate(hash)
+    if (id && this.chain.isCanonical(id)) return id.number
+    throw new KeelsonError('BAD_FORK_CHOICE', `the ${role} block ${toHex(hash)} is not an ancestor of the head`)
+  }
+}

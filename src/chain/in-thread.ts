@@ -1,0 +1,30 @@
+import type { ConsensusEngine } from '../consensus/engine.ts'
+import type { ChainStore } from './chain-store.ts'
+import type { HeadMoveOptions } from './head-move.ts'
+import { type Commit, Importer } from './importer.ts'
+import type { JobContext, JobRunner } from './jobs.ts'
+import type { StoredChain } from './reader.ts'
+import type { WriterContext } from './write-jobs.ts'
+import type { Workers } from './writer.ts'
+
+function runnerIn(context: JobContext | WriterContext): JobRunner {
+  return {
+    async run(job, input, { signal } = {}) {
+      // Never inside the caller's own turn, as with a real thread.
+      await Promise.resolve()
+      signal?.throwIfAborted()
+      return job.run(input, context)
+    },
+  }
+}
+
+/** The twin of the worker threads, for simulations, tests and chains in memory. */
+export function inThreadWorkers(
+  store: ChainStore,
+  context: { chain: StoredChain; engine: ConsensusEngine },
+  writes: HeadMoveOptions,
+  onCommit: (commit: Commit) => void,
+): Workers {
+  const importer = new Importer(store, context, writes, onCommit)
+  return { writer: runnerIn({ ...context, importer }), jobs: runnerIn(context), checkers: 1, close: async () => {} }
+}

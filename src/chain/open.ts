@@ -1,0 +1,123 @@
+import { totalmem } from 'node:os'
+import { join } from 'node:path'
+import { createEngine } from '../consensus/create.ts'
+import type { ConsensusEngine } from '../consensus/engine.ts'
+import type { Genesis } from '../primitives/genesis.ts'
+import type { Environment } from '../runtime/environment.ts'
+import { KeelsonError } from '../runtime/errors.ts'
+import { GiB, MiB } from '../runtime/units.ts'
+import type { Database } from '../store/database.ts'
+import { openLmdb } from '../store/lmdb.ts'
+import { lockDirectory } from '../store/lock.ts'
+import { createMemoryDatabase } from '../store/memory.ts'
+import { type ChainStore, openChainStore } from './chain-store.ts'
+import { updateGenesis, writeGenesis } from './genesis.ts'
+import type { Commit } from './importer.ts'
+import type { JobRunner } from './jobs.ts'
+import { StoredChain } from './reader.ts'
+import type { ChainReader, ChainWriter } from './types.ts'
+import { QueuedWriter, type Workers } from './writer.ts'
+
+export interface ChainOptions {
+  /** The chain's folder, which is locked while it is open. Without one, the chain is in memory. */
+  readonly path?: string | undefined
+  /** For a chain in memory: a database that outlives it, so that a simulation can restart a node. */
+  readonly database?: Database | undefined
+  /** Starts a new chain. For a stored one it must be the same genesis, and may schedule forks that are still ahead. */
+  readonly genesis?: Genesis | undefined
+  /** Asked for only if there is neither a stored chain nor `genesis`. */
+  readonly defaultGenesis?: (() => Promise<Genesis>) | undefined
+  /** On by default for a chain on disk. Worker threads use the system's clock. */
+  readonly threads?: boolean | undefined
+  readonly fakePow?: boolean | undefined
+  /** Where Ethash's caches are kept. By default inside `path`. */
+  readonly ethashCacheDir?: string | undefined
+  /** How many blocks keep their undo records. `Infinity` makes an archive. */
+  readonly stateHistory?: number | undefined
+  /** Memory for state that waits to be written. By default a share of what the process may use. */
+  readonly cacheBytes?: number | undefined
+}
+
+export interface Chain {
+  readonly reader: ChainReader
+  readonly writer: ChainWriter
+  readonly engine: ConsensusEngine
+  readonly jobs: JobRunner
+  /** Finishes the write in progress, then frees the folder. */
+  close(): Promise<void>
+}
+
+export const DEFAULT_STATE_HISTORY = 90_000
+const INITIAL_MAP_BYTES = process.platform === 'win32' ? GiB : 64 * GiB
+
+/** A container's limit counts, not its host's memory. */
+export function defaultCacheBytes(limit = process.constrainedMemory(), machine = totalmem()): number {
+  return Math.min(512 * MiB, Math.floor(Math.min(limit || machine, machine) / 8))
+}
+
+/** Opens a chain, or changes nothing and throws `DATADIR_IN_USE`, `NEWER_FORMAT`, `GENESIS_MISMATCH` and the like. */
+export async function openChain(options: ChainOptions, environment: Environment): Promise<Chain> {
+  const { path } = options
+  const lock = path === undefined ? undefined : await lockDirectory(path)
+  let database: Database | undefined
+  const release = async (): Promise<void> => {
+    await database?.close()
+    await lock?.release()
+  }
+  try {
+    database =
+      path === undefined
+        ? (options.database ?? createMemoryDatabase())
+        : openLmdb(path, { mapBytes: INITIAL_MAP_BYTES })
+    const store = openChainStore(database)
+    await settleGenesis(store, options)
+    return await startChain(store, options, environment, release)
+  } catch (error) {
+    await release()
+    throw error
+  }
+}
+
+async function settleGenesis(store: ChainStore, { genesis, defaultGenesis }: ChainOptions): Promise<void> {
+  if (store.meta.holdsChain()) return genesis && updateGenesis(store, genesis)
+  const first = genesis ?? (await defaultGenesis?.())
+  if (!first) throw new KeelsonError('NO_CHAIN', 'the data directory holds no chain: run `keelson init GENESIS.json`')
+  writeGenesis(store, first)
+}
+
+async function startChain(
+  store: ChainStore,
+  options: ChainOptions,
+  environment: Environment,
+  release: () => Promise<void>,
+): Promise<Chain> {
+  const {
+    path,
+    threads = true,
+    fakePow,
+    stateHistory = DEFAULT_STATE_HISTORY,
+    cacheBytes = defaultCacheBytes(),
+  } = options
+  const ethash = { fakePow, ethashCacheDir: options.ethashCacheDir ?? (path && join(path, 'ethash')) }
+  const writes = { stateHistory, bufferBytes: cacheBytes / 2 }
+  const chain = new StoredChain(store)
+  const engine = createEngine(chain.config, { ...ethash, clock: environment.clock })
+  const report = (commit: Commit): void => writer.report(commit)
+
+  // Each side is loaded only if it is used: a main thread with workers never needs the EVM.
+  let workers: Workers
+  if (path !== undefined && threads) {
+    workers = (await import('./threads.ts')).threadedWorkers({ path, ethash, writes }, environment.log, report)
+  } else {
+    workers = (await import('./in-thread.ts')).inThreadWorkers(store, { chain, engine }, writes, report)
+  }
+  const writer = new QueuedWriter(chain, workers, environment)
+
+  let closing: Promise<void> | undefined
+  const close = async (): Promise<void> => {
+    await writer.close()
+    await workers.close()
+    await release()
+  }
+  return { reader: chain, writer, engine, jobs: workers.jobs, close: () => (closing ??= close()) }
+}

@@ -1,0 +1,52 @@
+// The entry point of every worker thread.
+import { move, workerData } from 'piscina'
+import { createEngine } from '../consensus/create.ts'
+import { systemClock } from '../runtime/clock.ts'
+import { assert, codeOf, messageOf } from '../runtime/errors.ts'
+import { openLmdb } from '../store/lmdb.ts'
+import { openChainStore } from './chain-store.ts'
+import type { Commit } from './importer.ts'
+import type { Job, JobContext } from './jobs.ts'
+import { StoredChain } from './reader.ts'
+import { type JobFailure, type JobRequest, pack, type ThreadSetup, unpack } from './thread-messages.ts'
+import type { WriterContext } from './write-jobs.ts'
+
+const { path, ethash, writes }: ThreadSetup = workerData
+const store = openChainStore(openLmdb(path, { readOnly: !writes }))
+const chain = new StoredChain(store)
+const engine = createEngine(chain.config, { ...ethash, clock: systemClock })
+const commits: Commit[] = []
+
+async function createContext(): Promise<JobContext | WriterContext> {
+  if (!writes) return { chain, engine }
+  const { Importer } = await import('./importer.ts')
+  return { chain, engine, importer: new Importer(store, { chain, engine }, writes, (commit) => commits.push(commit)) }
+}
+
+const context = await createContext()
+/** As many as the program defines. */
+const modules = new Map<string, Record<string, Job<unknown, unknown> | undefined>>()
+
+async function run({ module, name, input }: JobRequest): Promise<unknown> {
+  if (!modules.has(module)) modules.set(module, await import(module))
+  const job = modules.get(module)?.[name]
+  assert(job, `${module} exports the job "${name}"`)
+  chain.refresh()
+  return job.run(input, context)
+}
+
+function describe(error: unknown): JobFailure {
+  const { data, stack } =
+    error instanceof Error ? (error as Error & { data?: unknown }) : { data: undefined, stack: undefined }
+  return { code: codeOf(error), message: messageOf(error), data, stack }
+}
+
+export default async function handle(packed: ArrayBuffer): Promise<unknown> {
+  const outcome = await run(unpack(packed)).then(
+    (output) => ({ output }),
+    (error) => ({ failure: describe(error) }),
+  )
+  // An idle thread must not hold a read view: it would stop the database from reusing pages.
+  chain.refresh()
+  return move(pack({ ...outcome, commits: commits.splice(0) }))
+}

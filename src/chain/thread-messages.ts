@@ -1,0 +1,43 @@
+import { deserialize, serialize } from 'node:v8'
+import type { EthashOptions } from '../consensus/ethash/engine.ts'
+import { copyOf } from '../primitives/bytes.ts'
+import type { HeadMoveOptions } from './head-move.ts'
+import type { Commit } from './importer.ts'
+
+/** What a thread is started with. Only the chain thread has `writes`. */
+export interface ThreadSetup {
+  readonly path: string
+  readonly ethash: EthashOptions
+  readonly writes?: HeadMoveOptions | undefined
+}
+
+export interface JobRequest {
+  readonly module: string
+  readonly name: string
+  readonly input: unknown
+}
+
+export interface JobFailure {
+  readonly code: unknown
+  readonly message: string
+  readonly data: unknown
+  readonly stack: string | undefined
+}
+
+/** A job that fails may have made commits first, and they must still be reported. */
+export type JobReply = { readonly commits: Commit[] } & (
+  | { readonly output: unknown }
+  | { readonly failure: JobFailure }
+)
+
+/**
+ * `postMessage` alone would copy the whole allocation behind each view, and turn buffers into plain arrays. This
+ * copies just their bytes, into memory that can then be moved rather than copied again.
+ */
+export function pack(message: JobRequest | JobReply): ArrayBuffer {
+  return copyOf(serialize(message)).buffer as ArrayBuffer
+}
+
+export function unpack<Message extends JobRequest | JobReply>(packed: ArrayBuffer): Message {
+  return deserialize(Buffer.from(packed))
+}
