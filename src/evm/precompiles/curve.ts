@@ -124,8 +124,7 @@ export class Curve {
     for (let i = 0; i < count; i++) {
       const end = start + (i + 1) * paddedBytes
       if (paddedBytes > elementBytes && !isZero(input.subarray(end - paddedBytes, end - elementBytes))) return false
-      const bytes = this.mcl.put(input.subarray(end - elementBytes, end))
-      if (this.mcl.c.mclBnFp_deserialize(this.elementAt(group, to, i), bytes, elementBytes) === 0) return false
+      if (!this.mcl.readElement(this.elementAt(group, to, i), input.subarray(end - elementBytes, end))) return false
     }
     return true
   }
@@ -152,9 +151,7 @@ export class Curve {
     if (c[`mclBn${group}_isZero`](point) === 1) return output
     c[`mclBn${group}_normalize`](point, point)
     for (let i = 0; i < 2 * DEGREE[group]; i++) {
-      const element = this.mcl.take((to, capacity) =>
-        c.mclBnFp_serialize(to, capacity, this.elementAt(group, point, i)),
-      )
+      const element = this.mcl.encodeElement(this.elementAt(group, point, i))
       output.set(element, (i + 1) * this.format.paddedBytes - element.length)
     }
     return output

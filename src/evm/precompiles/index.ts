@@ -2,11 +2,12 @@ import type { Fork, Rules } from '../../primitives/rules.ts'
 import { wordOfBigInt } from '../word.ts'
 import { blsG1Add, blsG1Msm, blsG2Add, blsG2Msm, blsMapToG1, blsMapToG2, blsPairing } from './bls12-381.ts'
 import { bn254Add, bn254Multiply, bn254Pairing } from './bn254.ts'
+import { ecrecover } from './ecrecover.ts'
 import { blake2f, identity, ripemd160, sha256 } from './hashes.ts'
 import { modexpBerlin, modexpByzantium, modexpOsaka } from './modexp.ts'
+import { p256Verify } from './p256.ts'
 import { pointEvaluation } from './point-evaluation.ts'
 import type { Precompile, Precompiles } from './precompile.ts'
-import { ecrecover, p256Verify } from './signatures.ts'
 
 /** A later row for an address replaces an earlier one. */
 const HISTORY: readonly (readonly [since: Fork, address: bigint, precompile: Precompile])[] = [

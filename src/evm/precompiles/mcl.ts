@@ -12,7 +12,7 @@ import { lazy } from './precompile.ts'
 export type Pointer = number
 
 type FunctionName =
-  | `mclBn_${'init' | 'setETHserialization' | 'setMapToMode' | 'verifyOrderG1' | 'verifyOrderG2'}`
+  | `mclBn_${'init' | `${'set' | 'get'}ETHserialization` | 'setMapToMode' | 'verifyOrderG1' | 'verifyOrderG2'}`
   | `mclBn_${'millerLoopVec' | 'finalExp'}`
   | `mclBn${'G1' | 'G2'}_${'clear' | 'isValid' | 'isValidOrder' | 'isZero' | 'normalize' | 'deserialize'}`
   | `mclBn${'G1' | 'G2'}_${'add' | 'sub' | 'neg' | 'mul' | 'mulVec'}`
@@ -40,12 +40,14 @@ const compiledModule = lazy(() => {
   return new WebAssembly.Module(Buffer.from(base64, 'base64'))
 })
 
-/** One instance of the library, set up for one curve, with big-endian encodings and no implicit subgroup checks. */
+/** One instance of the library, set up for one curve, with no implicit subgroup checks. */
 export class Mcl {
   readonly c: Record<FunctionName, (...args: number[]) => number>
   private readonly memory = new WebAssembly.Memory({ initial: INITIAL_PAGES })
   private readonly exchange: Pointer
   private readonly allocations: Pointer[] = []
+  /** mcl has Ethereum's big-endian encodings for BLS12-381 only. */
+  private readonly littleEndian: boolean
   private view: Bytes = Buffer.alloc(0)
 
   constructor(curveType: number) {
@@ -53,6 +55,7 @@ export class Mcl {
     this.c.__wasm_call_ctors()
     assert(this.c.mclBn_init(curveType, COMPILED_SIZES) === 0, 'mcl knows the curve')
     this.c.mclBn_setETHserialization(1)
+    this.littleEndian = this.c.mclBn_getETHserialization() === 0
     this.c.mclBn_verifyOrderG1(0)
     this.c.mclBn_verifyOrderG2(0)
     this.exchange = this.c.malloc(EXCHANGE_BYTES)
@@ -75,16 +78,27 @@ export class Mcl {
     return pointer
   }
 
-  /** Copies a short value in. It stays until the next `put` or `take`. */
+  /** Copies a short value in. It stays until the next value is passed in or out. */
   put(bytes: Bytes): Pointer {
     this.heap().set(bytes, this.exchange)
     return this.exchange
   }
 
-  /** Has `serialize` write a short value, and returns a view of it. */
-  take(serialize: (to: Pointer, capacity: number) => number): Bytes {
-    const length = serialize(this.exchange, EXCHANGE_BYTES)
-    return this.heap().subarray(this.exchange, this.exchange + length)
+  /** Sets a field element from big-endian bytes. False unless they are less than the modulus. */
+  readElement(to: Pointer, bytes: Bytes): boolean {
+    const from = this.put(bytes)
+    if (this.littleEndian)
+      this.heap()
+        .subarray(from, from + bytes.length)
+        .reverse()
+    return this.c.mclBnFp_deserialize(to, from, bytes.length) !== 0
+  }
+
+  /** A big-endian view, which lasts until the next value is passed in or out. */
+  encodeElement(element: Pointer): Bytes {
+    const length = this.c.mclBnFp_serialize(this.exchange, EXCHANGE_BYTES, element)
+    const bytes = this.heap().subarray(this.exchange, this.exchange + length)
+    return this.littleEndian ? bytes.reverse() : bytes
   }
 
   /** A view becomes empty when the memory grows. */
