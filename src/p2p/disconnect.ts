@@ -1,3 +1,4 @@
+import { DecodeError } from '../primitives/rlp-decode.ts'
 import { KeelsonError } from '../runtime/errors.ts'
 
 /** RLPx's reasons for a disconnect, with their codes on the wire. */
@@ -29,5 +30,23 @@ export class PeerFault extends KeelsonError {
   constructor(penalty: Penalty, code: string, message: string) {
     super(code, message)
     this.penalty = penalty
+  }
+}
+
+/** The fault that an error from handling a peer's message shows, if it is the peer's. */
+export function faultOf(error: unknown): PeerFault | undefined {
+  if (error instanceof PeerFault) return error
+  if (!(error instanceof DecodeError)) return undefined
+  return new PeerFault('misbehaved', error.code, `it sent a malformed message: ${error.message}`)
+}
+
+export function connectionClosed(): KeelsonError {
+  return new KeelsonError('CONNECTION_CLOSED', 'it closed the connection')
+}
+
+/** We turn a node away, and tell it why. */
+export class Rejection extends KeelsonError<DisconnectReason> {
+  constructor(reason: DisconnectReason, message = `we disconnected: ${reason}`) {
+    super(reason, message)
   }
 }

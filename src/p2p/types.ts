@@ -40,8 +40,8 @@ export interface MessagePipe {
   readonly traffic: Traffic
   /** Queues the message at once. Resolves when there is room for more, or the pipe has closed. Never rejects. */
   send(code: number, payload: Bytes): Promise<void>
-  /** Undefined once the pipe has closed. One call at a time. While nobody asks, the sender is held back. */
-  receive(): Promise<Message | undefined>
+  /** One call at a time. While nobody asks, the sender is held back. Rejects with `CONNECTION_CLOSED`. */
+  receive(): Promise<Message>
   /** Applies Snappy to every later message, in both directions. */
   compress(): void
 }
@@ -57,7 +57,7 @@ export interface Connection {
 
 export interface Listener {
   readonly endpoint: Endpoint
-  close(): Promise<void>
+  close(): void
 }
 
 /** The sockets, passed in: `tcpTransport`, or a host of a `SimulatedNetwork`. */
@@ -243,7 +243,9 @@ export interface Network {
 }
 
 export interface NetworkService extends Network {
-  /** Throws `CANNOT_LISTEN`. */
+  /** Binds the port, but takes no peers yet. Throws `CANNOT_LISTEN`. */
+  listen(): Promise<void>
+  /** Listens, if it does not yet, and starts to accept and dial. */
   start(): Promise<void>
   stop(): Promise<void>
 }
