@@ -64,7 +64,7 @@ export interface NewBlock {
 /**
  * A peer on any version of eth.
  *
- * Any number of requests may be in flight. One rejects with `TIMEOUT`, `PEER_LEFT` or its signal's reason. A reply
+ * Up to 256 requests may be in flight. One rejects with `TIMEOUT`, `PEER_LEFT` or its signal's reason. A reply
  * may be short or empty. A malformed one drops the peer.
  *
  * A send queues its message at once and resolves when the socket has room for more, or the peer has left. It never
@@ -133,4 +133,8 @@ export interface Eth {
   assumeMerged(): void
   /** Tells our head to the peers that seem to be behind it. Old versions learn of it in no other way. */
   announceHead(): void
+}
+
+export interface EthService extends Eth {
+  stop(): void
 }
