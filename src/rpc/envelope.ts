@@ -9,7 +9,7 @@ export const MAX_NESTING = 64
 type Dispatch = (method: string, params: readonly unknown[]) => Promise<unknown>
 type Id = string | number | null
 
-function failure(id: Id, { code, message, data }: RpcError): string {
+export function failure(id: Id, { code, message, data }: RpcError): string {
   return JSON.stringify({ jsonrpc: '2.0', id, error: { code, message, data } })
 }
 

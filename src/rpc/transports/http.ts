@@ -1,0 +1,48 @@
+import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http'
+import { admit, type Endpoint } from './endpoint.ts'
+import { readBody, respond } from './http-server.ts'
+
+/** A page can post other types to any site without asking first. */
+const JSON_TYPE = /^application\/(json|json-rpc|jsonrequest)\s*(;|$)/i
+const PREFLIGHT_LIFETIME_SECONDS = 600
+
+function answerPreflight({ headers }: IncomingMessage, response: ServerResponse): void {
+  response.writeHead(204, {
+    'access-control-allow-methods': 'GET, POST',
+    'access-control-allow-headers': headers['access-control-request-headers'] ?? 'content-type',
+    'access-control-max-age': String(PREFLIGHT_LIFETIME_SECONDS),
+  })
+  response.end()
+}
+
+function answerPost(endpoint: Endpoint, request: IncomingMessage, response: ServerResponse): void {
+  const { dispatcher, families, authenticate, maxRequestBytes } = endpoint
+  readBody(request, maxRequestBytes, (body) => {
+    if (!body) return respond(response, 413, `request body too large: the limit is ${maxRequestBytes} bytes\n`)
+    const connection = dispatcher.connect({ transport: 'http', authenticated: authenticate !== undefined, families })
+    response.on('close', () => connection.close())
+    void connection.handle(body.toString(), (text) => respond(response, 200, text ?? '', 'application/json'))
+  })
+}
+
+function route(endpoint: Endpoint, request: IncomingMessage, response: ServerResponse): void {
+  const { method, headers } = request
+  if (headers.origin !== undefined) {
+    response.setHeader('access-control-allow-origin', headers.origin).setHeader('vary', 'Origin')
+  }
+  if (method === 'POST') {
+    if (JSON_TYPE.test(headers['content-type'] ?? '')) answerPost(endpoint, request, response)
+    else respond(response, 415, 'invalid content type, only application/json is supported\n')
+  } else if (method === 'OPTIONS') answerPreflight(request, response)
+  // Load balancers probe with an empty request, which geth answers in the same way.
+  else if (method === 'GET' || method === 'HEAD') respond(response, 200, '')
+  else respond(response, 405, 'method not allowed\n')
+}
+
+export function httpHandler(endpoint: Endpoint): RequestListener {
+  return (request, response) =>
+    admit(endpoint, request, (denial) => {
+      if (denial) respond(response, denial.status, `${denial.reason}\n`)
+      else route(endpoint, request, response)
+    })
+}
