@@ -1,0 +1,25 @@
+import { resolve } from 'node:path'
+
+/** One test. It passes unless `run` throws. */
+export interface Case {
+  readonly name: string
+  /** As the data names it. */
+  readonly fork?: string | undefined
+  /** Why it is not run. The name and this reason are printed. */
+  readonly skip?: string | undefined
+  run(): unknown
+}
+
+/** A line of the report. Each `NAME.set.ts` in this folder default-exports one of these, or a list. */
+export interface ConformanceSet {
+  readonly name: string
+  /** Names for shares of the work, such as files, which threads take one at a time. By default there is one. */
+  parts?(): readonly string[]
+  /** Put costly work in `run`, which a filter may never call. */
+  cases(part: string): Iterable<Case> | AsyncIterable<Case>
+}
+
+/** A path in the test data, which is not part of the repository. */
+export function dataPath(...parts: string[]): string {
+  return resolve(process.env.KEELSON_DATA ?? '../shared/data', ...parts)
+}
