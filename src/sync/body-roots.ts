@@ -1,0 +1,38 @@
+import { defineJob } from '../chain/jobs.ts'
+import { type Bytes, EMPTY_BYTES, type Hash, type Key, keyOf } from '../primitives/bytes.ts'
+import type { Header } from '../primitives/header.ts'
+import { keccak256 } from '../primitives/keccak.ts'
+import { DecodeError, readList } from '../primitives/rlp-decode.ts'
+import { readTransactions } from '../protocols/eth/messages.ts'
+import { listRoot } from '../trie/roots.ts'
+
+/** Far more than the 16 withdrawals that a block may have today, and too few to cost anything. */
+const MAX_WITHDRAWALS = 65_536
+
+function joinRoots(transactions: Hash, uncles: Hash, withdrawals: Hash = EMPTY_BYTES): Key {
+  return keyOf(Buffer.concat([transactions, uncles, withdrawals]))
+}
+
+/** All that a header says about its body, as one value. */
+export function promisedRoots(header: Header): Key {
+  return joinRoots(header.transactionsRoot, header.unclesHash, header.withdrawalsRoot)
+}
+
+/** Undefined for bytes that are no body. Transactions stay undecoded: a bad one is its block's fault, not the peer's. */
+export function rootsOfBody(raw: Bytes): Key | undefined {
+  try {
+    const fields = readList(raw)
+    const transactions = readTransactions(fields)
+    const uncles = fields.raw()
+    const withdrawals = fields.hasMore ? fields.listOf((items) => items.raw(), MAX_WITHDRAWALS) : undefined
+    fields.end()
+    // A trie cannot hold an empty value, so one could be slipped in without changing the root.
+    if (transactions.some(({ length }) => length === 0)) return undefined
+    return joinRoots(listRoot(transactions), keccak256(uncles), withdrawals && listRoot(withdrawals))
+  } catch (error) {
+    if (error instanceof DecodeError) return undefined
+    throw error
+  }
+}
+
+export const hashBodies = defineJob(import.meta.url, 'hashBodies', (bodies: readonly Bytes[]) => bodies.map(rootsOfBody))

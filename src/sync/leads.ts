@@ -1,0 +1,66 @@
+import type { ChainReader } from '../chain/types.ts'
+import type { Eth, EthPeer } from '../protocols/eth/types.ts'
+import type { Clock } from '../runtime/clock.ts'
+import { HOUR_MS, SECOND_MS } from '../runtime/units.ts'
+
+const FIRST_REST_MS = 5 * SECOND_MS
+/** Once may be a reorg at the wrong moment, or a hiccup. */
+const MAX_FAILURES = 2
+
+/** Chooses the peer to follow before the merge. */
+export class Leads {
+  private readonly records = new WeakMap<EthPeer, { failures: number; restUntilMs: number }>()
+  private readonly poked = new WeakSet<EthPeer>()
+  private readonly eth: Eth
+  private readonly chain: ChainReader
+  private readonly clock: Clock
+
+  constructor(eth: Eth, chain: ChainReader, clock: Clock) {
+    this.eth = eth
+    this.chain = chain
+    this.clock = clock
+  }
+
+  poke(peer: EthPeer): void {
+    this.poked.add(peer)
+  }
+
+  /** The peer that claims the most total difficulty, if that is more than ours or it was poked. None after the merge. */
+  take(): EthPeer | undefined {
+    const { chain } = this
+    const ours = chain.totalDifficulty(chain.head().hash) ?? 0n
+    const { terminalTotalDifficulty: terminal } = chain.config
+    if (terminal !== undefined && ours >= terminal) return undefined
+    let best: EthPeer | undefined
+    for (const peer of this.eth.peers()) {
+      const claimed = peer.head.totalDifficulty
+      const resting = (this.records.get(peer)?.restUntilMs ?? 0) > this.clock.monotonic()
+      if (claimed === undefined || resting || (claimed <= ours && !this.poked.has(peer))) continue
+      if (claimed > (best?.head.totalDifficulty ?? -1n)) best = peer
+    }
+    if (best) this.poked.delete(best)
+    return best
+  }
+
+  succeeded(peer: EthPeer): void {
+    this.records.delete(peer)
+  }
+
+  /** It did not deliver what it claimed. Others get their turn, and it is dropped if it fails again. */
+  failed(peer: EthPeer, why: string): void {
+    if (this.rest(peer) >= MAX_FAILURES) peer.penalise('useless', why)
+  }
+
+  /** Passes it over for a time, longer each time, with no blame. */
+  rest(peer: EthPeer): number {
+    const failures = this.records.get(peer)?.failures ?? 0
+    const restUntilMs = this.clock.monotonic() + Math.min(HOUR_MS, FIRST_REST_MS * 2 ** failures)
+    this.records.set(peer, { failures: failures + 1, restUntilMs })
+    return failures + 1
+  }
+
+  /** Its chain is one that this release cannot follow. */
+  retire(peer: EthPeer): void {
+    this.records.set(peer, { failures: 0, restUntilMs: Number.POSITIVE_INFINITY })
+  }
+}

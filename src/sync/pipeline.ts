@@ -1,0 +1,82 @@
+import type { Refusal } from '../chain/types.ts'
+import type { Header } from '../primitives/header.ts'
+import { BlockBuffer } from './block-buffer.ts'
+import { bodiesInto, emptyBodyOf } from './bodies.ts'
+import { Condition } from './condition.ts'
+import type { Round } from './round.ts'
+
+/** While one batch executes, the signatures of the next are checked. */
+const IMPORTS_IN_FLIGHT = 2
+
+/**
+ * Fetches the bodies of consecutive headers and imports the blocks, all three overlapped. Resolves at the end of the
+ * headers or at the first refusal. If the source fails, the blocks that are ready are imported first.
+ */
+export async function downloadBlocks(round: Round, source: AsyncIterable<Header[]>): Promise<Refusal | undefined> {
+  const { scheduler, signal, writer, progress } = round
+  const buffer = new BlockBuffer(round.bufferBytes)
+  const changed = new Condition()
+  const gauge = round.env.metrics.gauge({ name: 'sync_buffer_bytes', help: 'Downloaded blocks that wait for import' })
+  const bodies = scheduler.queue(bodiesInto(buffer, round.jobs, () => changed.notify()))
+  let sourceEnded = false
+  let sourceFailure: { error: unknown } | undefined
+  let refusal: Refusal | undefined
+
+  function enqueue(headers: readonly Header[]): void {
+    for (const header of headers) {
+      const slot = buffer.add(header)
+      const empty = emptyBodyOf(header)
+      if (empty) buffer.fill(slot, empty)
+      else bodies.add([slot])
+    }
+    scheduler.assign()
+    changed.notify()
+  }
+
+  async function feed(): Promise<void> {
+    try {
+      for await (const headers of source) {
+        enqueue(headers)
+        await changed.until(() => buffer.hasRoom, signal)
+      }
+      sourceEnded = true
+    } catch (error) {
+      sourceFailure = { error }
+    }
+    changed.notify()
+  }
+
+  async function importBatches(): Promise<void> {
+    const isOver = (): boolean => sourceFailure !== undefined || (sourceEnded && buffer.isEmpty)
+    while (!refusal && !signal.aborted) {
+      if (!buffer.hasReady) {
+        if (isOver()) return
+        await changed.until(() => buffer.hasReady || isOver() || refusal !== undefined, signal)
+        continue
+      }
+      gauge.set(buffer.bytes)
+      const { headers, blocks } = buffer.takeBatch()
+      changed.notify()
+      scheduler.assign()
+      const result = await writer.importBlocks(blocks)
+      const last = headers[(result.refusal?.index ?? headers.length) - 1]
+      if (last) progress.imported(last.number, result.gasUsed)
+      // The batch after a refused one is refused too, for want of a parent.
+      refusal ??= result.refusal
+      changed.notify()
+    }
+  }
+
+  round.tasks.spawn('headers', feed)
+  const importers = Array.from({ length: IMPORTS_IN_FLIGHT }, importBatches)
+  // The round must outlast both, even if one throws.
+  round.tasks.spawn('imports', () => Promise.allSettled(importers))
+  try {
+    await Promise.all(importers)
+  } finally {
+    gauge.set(0)
+  }
+  signal.throwIfAborted()
+  if (sourceFailure && !refusal) throw sourceFailure.error
+  return refusal
+}

@@ -1,0 +1,140 @@
+import type { ChainReader } from '../chain/types.ts'
+import { toHex } from '../primitives/bytes.ts'
+import { every, type Timer } from '../runtime/clock.ts'
+import type { Environment } from '../runtime/environment.ts'
+import { Feed } from '../runtime/feed.ts'
+import { SECOND_MS } from '../runtime/units.ts'
+import type { SyncEvent, SyncProgress } from './types.ts'
+
+const REPORT_MS = SECOND_MS
+/** Rates are taken over this many reports, which span several imports. */
+const RATE_SAMPLES = 15
+const REPORTS_PER_LOG_LINE = 5
+
+interface Sample {
+  readonly atMs: number
+  readonly blocks: number
+  readonly gas: number
+}
+
+/** @example formatDuration(3725) // '1h02m' */
+export function formatDuration(seconds: number): string {
+  const whole = Math.ceil(seconds)
+  const padded = (value: number): string => String(Math.floor(value)).padStart(2, '0')
+  if (whole >= 3600) return `${Math.floor(whole / 3600)}h${padded((whole % 3600) / 60)}m`
+  return whole >= 60 ? `${Math.floor(whole / 60)}m${padded(whole % 60)}s` : `${whole}s`
+}
+
+/** Follows one sync at a time, and reports it as events and in the log. */
+export class ProgressMeter {
+  readonly events = new Feed<SyncEvent>()
+  private readonly chain: ChainReader
+  private readonly env: Environment
+  /** Set while a sync is in progress. */
+  private timer: Timer | undefined
+  private stage: SyncProgress['stage'] = 'blocks'
+  private startingBlock = 0
+  private currentBlock = 0
+  private highestBlock = 0
+  private headersToFetch = 0
+  private gas = 0
+  private samples: Sample[] = []
+  private reports = 0
+
+  constructor(chain: ChainReader, env: Environment) {
+    this.chain = chain
+    this.env = env
+  }
+
+  current(): SyncProgress | undefined {
+    return this.timer && this.snapshot()
+  }
+
+  /** Headers are being fetched downward from this number. */
+  headersBelow(highest: number): void {
+    const { number } = this.chain.head()
+    this.headersToFetch = Math.max(0, highest - number)
+    this.enter('headers', number, Math.max(number, highest))
+  }
+
+  headersLeft(count: number): void {
+    this.headersToFetch = Math.max(0, count)
+  }
+
+  /** Blocks are being imported. Call it again as the end moves. */
+  blocksAhead(ancestor: number, highest: number): void {
+    if (this.timer && this.stage === 'blocks') this.highestBlock = highest
+    else this.enter('blocks', ancestor, highest)
+  }
+
+  imported(number: number, gas: bigint): void {
+    this.currentBlock = number
+    this.gas += Number(gas)
+  }
+
+  done(): void {
+    if (!this.end()) return
+    const { number, hash } = this.chain.head()
+    if (this.currentBlock > this.startingBlock) this.env.log.info('Synced', { block: number, hash: toHex(hash) })
+    this.events.emit({ kind: 'done', head: { number, hash } })
+  }
+
+  failed(code: string, message: string): void {
+    if (this.end()) this.events.emit({ kind: 'failed', code, message })
+  }
+
+  private end(): boolean {
+    const { timer } = this
+    this.timer = undefined
+    timer?.cancel()
+    return timer !== undefined
+  }
+
+  private enter(stage: SyncProgress['stage'], from: number, highest: number): void {
+    this.stage = stage
+    this.startingBlock = from
+    this.currentBlock = from
+    this.highestBlock = highest
+    this.samples = [this.sample()]
+    if (this.timer) return
+    this.reports = 0
+    this.timer = every(this.env.clock, REPORT_MS, () => this.report())
+    this.events.emit({ kind: 'started', progress: this.snapshot() })
+  }
+
+  private left(): number {
+    return this.stage === 'headers' ? this.headersToFetch : this.highestBlock - this.currentBlock
+  }
+
+  private sample(): Sample {
+    const blocks = this.stage === 'headers' ? this.highestBlock - this.headersToFetch : this.currentBlock
+    return { atMs: this.env.clock.monotonic(), blocks, gas: this.gas }
+  }
+
+  private snapshot(): SyncProgress {
+    const { stage, startingBlock, currentBlock, highestBlock } = this
+    const last = this.sample()
+    const [first = last] = this.samples
+    const seconds = Math.max(1, last.atMs - first.atMs) / SECOND_MS
+    const blocksPerSecond = (last.blocks - first.blocks) / seconds
+    const gasPerSecond = (last.gas - first.gas) / seconds
+    const secondsLeft = blocksPerSecond > 0 ? this.left() / blocksPerSecond : undefined
+    return { stage, startingBlock, currentBlock, highestBlock, blocksPerSecond, gasPerSecond, secondsLeft }
+  }
+
+  private report(): void {
+    const progress = this.snapshot()
+    this.samples = [...this.samples.slice(1 - RATE_SAMPLES), this.sample()]
+    this.events.emit({ kind: 'progress', progress })
+    // With nothing known to be left, it is waiting for the target's header, and a stall will say so.
+    if (this.reports++ % REPORTS_PER_LOG_LINE !== 0 || this.left() === 0) return
+    const { currentBlock, highestBlock, blocksPerSecond, gasPerSecond, secondsLeft } = progress
+    const perSecond = Number(blocksPerSecond.toFixed(1))
+    const timeLeft = secondsLeft === undefined ? 'unknown' : formatDuration(secondsLeft)
+    if (this.stage === 'headers') this.env.log.info('Fetching headers', { left: this.left(), perSecond, timeLeft })
+    else {
+      const rates = { blocksPerSecond: perSecond, mgasPerSecond: Number((gasPerSecond / 1e6).toFixed(1)) }
+      this.env.log.info('Syncing', { block: currentBlock, of: highestBlock, ...rates, timeLeft })
+    }
+  }
+}

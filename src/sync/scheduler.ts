@@ -1,0 +1,156 @@
+import { PeerFault } from '../p2p/disconnect.ts'
+import type { Eth, EthPeer } from '../protocols/eth/types.ts'
+import type { Clock } from '../runtime/clock.ts'
+import { codeOf, KeelsonError } from '../runtime/errors.ts'
+import type { TaskGroup } from '../runtime/tasks.ts'
+import { MINUTE_MS, SECOND_MS } from '../runtime/units.ts'
+import { type Ask, type FetchKind, FetchQueue, type Task } from './fetch-queue.ts'
+import type { PeerRates } from './peer-rates.ts'
+
+/** How often lateness, rests and new peers are looked at. Replies are acted on at once. */
+const TICK_MS = 250
+/** A peer is given this many target round trips of work, so that its link never idles while a request travels. */
+const PIPELINE_TARGETS = 2
+/** For a long, fat link on which even the largest request is short. */
+const MAX_IN_FLIGHT = 8
+/** A request is late at this multiple of its expected time, and in any case after `MAX_LATE_TARGETS`. */
+const LATE_FACTOR = 1.5
+const MAX_LATE_TARGETS = 3
+/** In a row, each with twice the time of the one before. */
+const MAX_TIMEOUTS = 3
+/** Longer than all of those timeouts together. */
+const STALL_MS = MINUTE_MS
+
+/** What one peer is doing for us, over all queues: they share its link. */
+interface Load {
+  /** Each request in flight, and how long it should take. */
+  readonly expectedMs: Map<Ask, number>
+  lastReplyMs: number
+  timeouts: number
+  lastTimeoutMs: number
+}
+
+type AnyQueue = FetchQueue<unknown, unknown>
+
+/** Hands the work of every queue to the peers, best first, sized to what each can do. It ends with its task group. */
+export class Scheduler {
+  private readonly queues: AnyQueue[] = []
+  private readonly loads = new WeakMap<EthPeer, Load>()
+  private readonly eth: Pick<Eth, 'peers'>
+  private readonly rates: PeerRates
+  private readonly tasks: TaskGroup
+  private readonly clock: Clock
+
+  constructor(eth: Pick<Eth, 'peers'>, rates: PeerRates, tasks: TaskGroup, clock: Clock) {
+    this.eth = eth
+    this.rates = rates
+    this.tasks = tasks
+    this.clock = clock
+    tasks.every('schedule', TICK_MS, () => this.tick())
+  }
+
+  /** Queues are served in the order that they were made. */
+  queue<Item, Reply>(kind: FetchKind<Item, Reply>): FetchQueue<Item, Reply> {
+    const queue = new FetchQueue(kind)
+    queue.activeMs = this.clock.monotonic()
+    this.queues.push(queue)
+    return queue
+  }
+
+  /** Call it after adding work, or making room for results. */
+  assign(): void {
+    if (this.tasks.signal.aborted) return
+    const targetMs = this.rates.targetMs()
+    for (const queue of this.queues) {
+      if (!queue.needsPeers) continue
+      const speed = (peer: EthPeer): number => this.rates.of(peer, queue.kind.name).itemsPerMs
+      let takers = this.eth.peers().sort((a, b) => speed(b) - speed(a))
+      // One request each in a round, so that the best peer does not queue work that another could start now.
+      while (takers.length > 0) takers = takers.filter((peer) => this.offer(queue, peer, targetMs))
+    }
+  }
+
+  private tick(): void {
+    const nowMs = this.clock.monotonic()
+    for (const queue of this.queues) {
+      if (!queue.needsPeers) queue.activeMs = nowMs
+      if (nowMs - queue.activeMs < STALL_MS) continue
+      const count = this.eth.peers().length
+      const who = count === 0 ? 'there are no peers to send' : `none of the ${count} connected peers has sent`
+      throw new KeelsonError('STALLED', `for ${STALL_MS / SECOND_MS} s ${who} the ${queue.kind.name} that come next`)
+    }
+    this.assign()
+  }
+
+  private loadOf(peer: EthPeer): Load {
+    const load = this.loads.get(peer) ?? { expectedMs: new Map(), lastReplyMs: 0, timeouts: 0, lastTimeoutMs: -1 }
+    this.loads.set(peer, load)
+    return load
+  }
+
+  /** Sends the peer one request if it has room, and there is work that it can do. */
+  private offer(queue: AnyQueue, peer: EthPeer, targetMs: number): boolean {
+    const nowMs = this.clock.monotonic()
+    const rate = this.rates.of(peer, queue.kind.name)
+    const load = this.loadOf(peer)
+    if (peer.signal.aborted || rate.restUntilMs > nowMs || load.expectedMs.size >= MAX_IN_FLIGHT) return false
+    let queuedMs = 0
+    for (const [{ lateMs }, expectedMs] of load.expectedMs) queuedMs += lateMs <= nowMs ? Infinity : expectedMs
+    if (queuedMs >= PIPELINE_TARGETS * targetMs) return false
+    const tasks = queue.choose(peer, Math.min(queue.kind.maxItems, Math.ceil(rate.itemsPerMs * targetMs) || 1), nowMs)
+    if (tasks.length === 0) return false
+    const expectedMs = tasks.length / rate.itemsPerMs
+    const patienceMs = Math.min(targetMs + LATE_FACTOR * (queuedMs + expectedMs), MAX_LATE_TARGETS * targetMs)
+    const ask: Ask = { peer, sentMs: nowMs, lateMs: nowMs + patienceMs }
+    for (const task of tasks) task.asks.push(ask)
+    load.expectedMs.set(ask, expectedMs)
+    this.tasks.spawn(`fetch ${queue.kind.name}`, async () => {
+      try {
+        await this.fetch(queue, tasks, ask, load)
+      } catch (error) {
+        load.expectedMs.delete(ask)
+        this.judge(error, queue, ask, load)
+      }
+      queue.release(tasks, ask)
+      this.assign()
+    })
+    return true
+  }
+
+  private async fetch(queue: AnyQueue, tasks: readonly Task<unknown>[], ask: Ask, load: Load): Promise<void> {
+    const { kind } = queue
+    const { peer } = ask
+    const items = tasks.map(({ item }) => item)
+    const timeoutMs = this.rates.timeoutMs() * 2 ** load.timeouts
+    const reply = await kind.request(peer, items, { signal: this.tasks.signal, timeoutMs })
+    const nowMs = this.clock.monotonic()
+    const busyMs = nowMs - Math.max(ask.sentMs, load.lastReplyMs)
+    load.lastReplyMs = nowMs
+    load.timeouts = 0
+    load.expectedMs.delete(ask)
+    // The time that we take to check the reply is not the peer's.
+    ask.lateMs = Infinity
+    const rate = this.rates.of(peer, kind.name)
+    const count = kind.count(reply)
+    if (count === 0) {
+      rate.cameEmpty(nowMs)
+      queue.markLacking(tasks, peer, nowMs)
+      return
+    }
+    rate.delivered(count, busyMs)
+    await kind.accept(reply, items, peer)
+    queue.activeMs = this.clock.monotonic()
+  }
+
+  /** Throws what is not the peer's doing, which ends the sync with nobody blamed. */
+  private judge(error: unknown, queue: AnyQueue, { peer, sentMs }: Ask, load: Load): void {
+    if (error instanceof PeerFault) peer.penalise(error.penalty, error.message)
+    else if (codeOf(error) === 'TIMEOUT') {
+      this.rates.of(peer, queue.kind.name).reset()
+      // Requests that were in flight together count as one timeout.
+      if (sentMs < load.lastTimeoutMs) return
+      load.lastTimeoutMs = this.clock.monotonic()
+      if (++load.timeouts >= MAX_TIMEOUTS) peer.penalise('useless', 'it does not answer requests')
+    } else if (codeOf(error) !== 'PEER_LEFT') throw error
+  }
+}
