@@ -72,10 +72,17 @@ async function linkToChain(round: Round, store: HeaderStore, target: Header): Pr
     const height = chain.head().number
     // The link is most likely at our head or the top of a stored run. Past those, it may come anywhere.
     const onFork = wanted.number <= height || store.get(wanted.number) !== undefined
-    const floor = Math.max(oldest, onFork ? wanted.number - GAP_HEADERS : Math.max(height, store.nextTopBelow(wanted.number)))
+    const floor = Math.max(
+      oldest,
+      onFork ? wanted.number - GAP_HEADERS : Math.max(height, store.nextTopBelow(wanted.number)),
+    )
     wanted = stored ? parentOf(stored) : await fetchDown(round, store, wanted, floor)
   }
-  return lastWhere(wanted.number, target.number, (number) => chain.header(storedHeader(store, number).hash) !== undefined)
+  return lastWhere(
+    wanted.number,
+    target.number,
+    (number) => chain.header(storedHeader(store, number).hash) !== undefined,
+  )
 }
 
 function storedHeader(store: HeaderStore, number: number): Header {
@@ -103,7 +110,11 @@ function sideParents(chain: ChainReader, tip: Hash): Map<number, Hash> {
 }
 
 /** Makes the target the head, unless it is in the canonical chain already. */
-export async function syncBackward(round: Round, store: HeaderStore, wanted: Hash | Header): Promise<Refused | undefined> {
+export async function syncBackward(
+  round: Round,
+  store: HeaderStore,
+  wanted: Hash | Header,
+): Promise<Refused | undefined> {
   const { chain, progress, signal } = round
   const find = async (hash: Hash): Promise<Header> =>
     chain.header(hash) ?? ((await round.gaps.fetch(hash, 1, signal))[0] as Header)

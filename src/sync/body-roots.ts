@@ -35,4 +35,6 @@ export function rootsOfBody(raw: Bytes): Key | undefined {
   }
 }
 
-export const hashBodies = defineJob(import.meta.url, 'hashBodies', (bodies: readonly Bytes[]) => bodies.map(rootsOfBody))
+export const hashBodies = defineJob(import.meta.url, 'hashBodies', (bodies: readonly Bytes[]) =>
+  bodies.map(rootsOfBody),
+)

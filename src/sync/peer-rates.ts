@@ -81,7 +81,9 @@ export class PeerRates {
   /** How long a request should take, from the median of the round trips. */
   targetMs(): number {
     const peers = this.peers()
-    const trips = [...this.kinds.values()].flatMap((rates) => peers.flatMap((peer) => rates.get(peer)?.roundTripMs ?? []))
+    const trips = [...this.kinds.values()].flatMap((rates) =>
+      peers.flatMap((peer) => rates.get(peer)?.roundTripMs ?? []),
+    )
     const median = trips.sort((a, b) => a - b)[(trips.length - 1) >> 1] ?? 0
     return Math.min(MAX_TARGET_MS, Math.max(MIN_TARGET_MS, TARGET_SHARE * median))
   }

@@ -122,7 +122,9 @@ class Downloader implements SyncService {
       try {
         // Not inside the caller's turn, so that its own listeners are in place, and rounds cannot spin.
         await sleep(this.context.env.clock, 0, stopped)
-        const pauseMs = await (lead ? this.follow(lead, cancel.signal) : this.reach(expectDefined(target, 'the target'), cancel.signal))
+        const pauseMs = await (lead
+          ? this.follow(lead, cancel.signal)
+          : this.reach(expectDefined(target, 'the target'), cancel.signal))
         if (pauseMs > 0) await sleep(this.context.env.clock, pauseMs, stopped)
       } finally {
         this.running = undefined

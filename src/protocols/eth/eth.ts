@@ -73,7 +73,7 @@ export function createEth({ network, chain, updates, networkId }: EthOptions, en
     if (code !== EthCode.status) throw new PeerFault('misbehaved', 'NO_STATUS', 'it did not start with its status')
     const holdings = checkStatus(dialect, payload, ours, acceptsForkId)
     channel.peer.signal.throwIfAborted()
-    const peer = new RemotePeer({ channel, dialect, holdings, told: ours.head, handlers, clock })
+    const peer = new RemotePeer({ channel, dialect, holdings, told: ours.head, handlers, config: chain.config, clock })
     const session = new EthSession(peer, context)
     peers.add(peer)
     joined.emit(peer)

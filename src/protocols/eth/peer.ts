@@ -2,6 +2,7 @@ import type { DisconnectReason, Penalty } from '../../p2p/disconnect.ts'
 import type { Channel, Endpoint, NodeId } from '../../p2p/types.ts'
 import { decodeBlockHeader } from '../../primitives/block.ts'
 import { type Bytes, copyOf, type Hash } from '../../primitives/bytes.ts'
+import type { ChainConfig } from '../../primitives/chain-config.ts'
 import type { BlockId, Header } from '../../primitives/header.ts'
 import { type RlpReader, readList } from '../../primitives/rlp-decode.ts'
 import { encoded, encodeRlp, type RlpValue } from '../../primitives/rlp-encode.ts'
@@ -23,6 +24,7 @@ export interface RemotePeerOptions {
   /** Our head, as the status message gave it. */
   readonly told: BlockId
   readonly handlers: Required<EthHandlers>
+  readonly config: ChainConfig
   readonly clock: Clock
 }
 
@@ -43,8 +45,9 @@ export class RemotePeer implements EthPeer {
   /** The last block that the peer heard of from us, or relayed to us. */
   told: BlockId
   private readonly handlers: Required<EthHandlers>
+  private readonly config: ChainConfig
 
-  constructor({ channel, dialect, holdings, told, handlers, clock }: RemotePeerOptions) {
+  constructor({ channel, dialect, holdings, told, handlers, config, clock }: RemotePeerOptions) {
     const { peer } = channel
     this.id = peer.id
     this.publicKey = peer.publicKey
@@ -60,6 +63,7 @@ export class RemotePeer implements EthPeer {
     this.earliestBlock = holdings.earliestBlock
     this.told = told
     this.handlers = handlers
+    this.config = config
   }
 
   disconnect(reason?: DisconnectReason): void {
@@ -80,7 +84,7 @@ export class RemotePeer implements EthPeer {
   }
 
   async getHeaders(query: HeaderQuery, options?: RequestOptions): Promise<Header[]> {
-    const read = (reply: RlpReader): Header[] => readHeaders(reply, query)
+    const read = (reply: RlpReader): Header[] => readHeaders(reply, query, this.config)
     const headers = await this.ask(EthCode.getBlockHeaders, [headerQueryItems(query)], read, options)
     const number = this.head.number ?? headers.find(({ hash }) => hash.equals(this.head.hash))?.number
     this.head = { ...this.head, number }

@@ -1,19 +1,40 @@
 // Reading the replies to our requests, and checking that they answer what was asked.
+import { undecodable } from '../../chain/refusal.ts'
 import { PeerFault } from '../../p2p/disconnect.ts'
 import type { Bytes } from '../../primitives/bytes.ts'
+import type { ChainConfig } from '../../primitives/chain-config.ts'
 import { decodeHeader, type Header } from '../../primitives/header.ts'
+import { keccak256 } from '../../primitives/keccak.ts'
 import { decodeReceipt, encodeSlimReceipts } from '../../primitives/receipt.ts'
 import type { RlpReader } from '../../primitives/rlp-decode.ts'
 import { encoded, encodeRlp } from '../../primitives/rlp-encode.ts'
 import { readEnvelope } from '../../primitives/transaction-codec.ts'
+import { KeelsonError } from '../../runtime/errors.ts'
 import { MAX_LIST_ITEMS } from './messages.ts'
 import type { HeaderQuery } from './types.ts'
 
 /** Log data, at 8 gas a byte, is the cheapest way to grow receipts. Refunds hide up to half of the gas spent. */
 const MIN_GAS_PER_RECEIPT_BYTE = 4n
 
-export function readHeaders(reader: RlpReader, { origin, limit, skip = 0, reverse }: HeaderQuery): Header[] {
-  const headers = reader.listOf((items) => decodeHeader(items.raw()), limit)
+/** Ends before the first header of a fork that we lack. Its encoding may be new, and the peer is not to blame. */
+function decodeHeaders(raws: readonly Bytes[], origin: HeaderQuery['origin'], config: ChainConfig): Header[] {
+  const headers: Header[] = []
+  for (const raw of raws) {
+    try {
+      headers.push(decodeHeader(raw))
+    } catch (error) {
+      const { kind, code, message } = undecodable(error, config, () => raw)
+      if (kind !== 'unsupported-fork') throw error
+      if (typeof origin !== 'number' && keccak256(raw).equals(origin)) throw new KeelsonError(code, message)
+      break
+    }
+  }
+  return headers
+}
+
+export function readHeaders(reader: RlpReader, query: HeaderQuery, config: ChainConfig): Header[] {
+  const { origin, limit, skip = 0, reverse } = query
+  const headers = decodeHeaders(readRawItems(reader, limit), origin, config)
   const [first] = headers
   if (!first) return headers
   // Asked to go down from a number above its head, geth starts at its head.

@@ -1,3 +1,4 @@
+import { faultOf } from '../../p2p/disconnect.ts'
 import type { Channel } from '../../p2p/types.ts'
 import type { Bytes } from '../../primitives/bytes.ts'
 import { RlpReader, readList } from '../../primitives/rlp-decode.ts'
@@ -53,7 +54,7 @@ export class Requests {
     return this.channel.send(code, encodeExchange(this.hasIds ? id : undefined, fields))
   }
 
-  /** What `read` throws is handled as the peer's message failing, so a fault drops the peer and rejects the call. */
+  /** If `read` finds a fault the peer is dropped, and so the call rejects with `PEER_LEFT`. */
   ask<T>(code: number, fields: readonly RlpValue[], read: (fields: RlpReader) => T, options: RequestOptions = {}) {
     const { timeoutMs = DEFAULT_TIMEOUT_MS } = options
     const signals = [this.channel.peer.signal, ...(options.signal ? [options.signal] : [])]
@@ -79,10 +80,15 @@ export class Requests {
       for (const signal of signals) signal.addEventListener('abort', onAbort)
       void this.post(code, fields, (reply) => {
         if (!waiting) return
-        const value = read(reply)
-        reply.end()
-        stopWaiting()
-        resolve(value)
+        try {
+          const value = read(reply)
+          reply.end()
+          stopWaiting()
+          resolve(value)
+        } catch (error) {
+          if (faultOf(error)) throw error
+          giveUp(error)
+        }
       })
     })
   }

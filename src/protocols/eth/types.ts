@@ -77,7 +77,10 @@ export interface EthPeer extends Peer {
   readonly head: PeerHead
   /** The oldest block whose body and receipts it serves. */
   readonly earliestBlock: number
-  /** The headers have the origin and the numbers asked for, and are linked if they are consecutive. */
+  /**
+   * The headers have the origin and the numbers asked for, and are linked if they are consecutive. Rejects with
+   * `UNSUPPORTED_FORK` if the hash names a header that this release cannot read.
+   */
   getHeaders(query: HeaderQuery, options?: RequestOptions): Promise<Header[]>
   /** Encoded bodies, not checked against their headers. Some peers leave out those they lack, and carry on. */
   getBodies(hashes: readonly Hash[], options?: RequestOptions): Promise<Bytes[]>
