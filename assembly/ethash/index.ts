@@ -7,15 +7,26 @@ const DATASET_PARENTS: u32 = 256
 const ACCESSES: u32 = 64
 const FNV_PRIME: u32 = 0x01000193
 
-/** The epoch's seed; or a seal hash, then a little-endian nonce, then for `computeFinalHash` a mix hash. */
-export const INPUT = memory.data(72, 16)
-export const OUTPUT = memory.data(32, 16)
+/** Seals worked on together. Each waits on two random reads at a time, and a core can have about 16 under way. */
+export const MAX_SEALS: u32 = 8
+/** A seal hash, then a little-endian nonce. */
+const SEAL_BYTES: usize = 40
+const PAGE_BYTES: usize = 128
 
-/** The hash of the seal hash and nonce, with room after it for the mix hash. */
-const seed = memory.data(96, 16)
-const mix = memory.data(128, 16)
-/** Two dataset items, which one access reads together. */
-const page = memory.data(128, 64)
+/** The epoch's seed; or seals; or for `computeFinalHash` one seal and its mix hash. */
+export const INPUT = memory.data(8 * 40, 16)
+/** A hash for each seal. */
+export const OUTPUT = memory.data(8 * 32, 16)
+
+const scratch = memory.data(96, 16)
+/** For each seal: the first word of its seed, its mix, and the two dataset items that one access reads. */
+const seedWords = memory.data(8 * 4, 4)
+const mixes = memory.data(8 * 128, 16)
+const items = memory.data(8 * 128, 64)
+/** For each item: its index in the dataset, and the row that it reads next. */
+const itemIndexes = memory.data(16 * 4, 4)
+const nextRows = memory.data(16 * 4, 4)
+const touched = memory.data(4, 4)
 
 let cache: usize = 0
 let rows: u32 = 0
@@ -57,54 +68,71 @@ export function generateCache(): void {
       const previous = rowAt(i + rows - 1)
       const chosen = rowAt(load<u32>(row))
       for (let at: usize = 0; at < ROW_BYTES; at += 16) {
-        v128.store(mix + at, v128.xor(v128.load(previous + at), v128.load(chosen + at)))
+        v128.store(scratch + at, v128.xor(v128.load(previous + at), v128.load(chosen + at)))
       }
-      keccak512(mix, ROW_BYTES, row)
+      keccak512(scratch, ROW_BYTES, row)
     }
   }
 }
 
-function startItem(item: usize, index: u32): void {
+function startItem(slot: usize, index: u32): void {
+  const item = items + slot * ROW_BYTES
+  store<u32>(itemIndexes + slot * 4, index)
   memory.copy(item, rowAt(index), ROW_BYTES)
   store<u32>(item, load<u32>(item) ^ index)
   keccak512(item, ROW_BYTES, item)
 }
 
-/** The time goes in waiting for random reads, so the two items advance in step and their reads overlap. */
-function computePage(pageIndex: u32): void {
-  const first = pageIndex * 2
-  const second = first + 1
-  const upper = page + ROW_BYTES
-  startItem(page, first)
-  startItem(upper, second)
+/** Nearly all the time goes in waiting for memory, so the items advance in step and their reads overlap. */
+function finishItems(count: usize): void {
+  let sum: u32 = 0
   for (let parent: u32 = 0; parent < DATASET_PARENTS; parent++) {
-    const word = usize(parent % 16) * 4
-    const firstRow = inline.always(rowAt(fnv(first ^ parent, load<u32>(page + word))))
-    const secondRow = inline.always(rowAt(fnv(second ^ parent, load<u32>(upper + word))))
-    inline.always(fnvRow(page, firstRow))
-    inline.always(fnvRow(upper, secondRow))
+    const word = items + usize(parent % 16) * 4
+    for (let slot: usize = 0; slot < count; slot++) {
+      const row = inline.always(
+        rowAt(fnv(load<u32>(itemIndexes + slot * 4) ^ parent, load<u32>(word + slot * ROW_BYTES))),
+      )
+      store<usize>(nextRows + slot * 4, row)
+      // WebAssembly has no prefetch instruction, so a read stands in for one.
+      sum ^= load<u32>(row)
+    }
+    for (let slot: usize = 0; slot < count; slot++) {
+      inline.always(fnvRow(items + slot * ROW_BYTES, load<usize>(nextRows + slot * 4)))
+    }
   }
-  keccak512(page, ROW_BYTES, page)
-  keccak512(upper, ROW_BYTES, upper)
+  store<u32>(touched, sum)
+  for (let item = items; item < items + count * ROW_BYTES; item += ROW_BYTES) keccak512(item, ROW_BYTES, item)
 }
 
-export function computeMixHash(datasetPages: u32): void {
-  keccak512(INPUT, 40, seed)
-  memory.copy(mix, seed, ROW_BYTES)
-  memory.copy(mix + ROW_BYTES, seed, ROW_BYTES)
-  for (let access: u32 = 0; access < ACCESSES; access++) {
-    computePage(fnv(access ^ load<u32>(seed), load<u32>(mix + usize(access % 32) * 4)) % datasetPages)
-    fnvRow(mix, page)
-    fnvRow(mix + ROW_BYTES, page + ROW_BYTES)
-  }
+function compress(mix: usize, output: usize): void {
   for (let word: usize = 0; word < 8; word++) {
     const at = mix + word * 16
-    store<u32>(OUTPUT + word * 4, fnv(fnv(fnv(load<u32>(at), load<u32>(at, 4)), load<u32>(at, 8)), load<u32>(at, 12)))
+    store<u32>(output + word * 4, fnv(fnv(fnv(load<u32>(at), load<u32>(at, 4)), load<u32>(at, 8)), load<u32>(at, 12)))
   }
+}
+
+export function computeMixHashes(seals: usize, datasetPages: u32): void {
+  for (let seal: usize = 0; seal < seals; seal++) {
+    const mix = mixes + seal * PAGE_BYTES
+    keccak512(INPUT + seal * SEAL_BYTES, SEAL_BYTES, mix)
+    memory.copy(mix + ROW_BYTES, mix, ROW_BYTES)
+    store<u32>(seedWords + seal * 4, load<u32>(mix))
+  }
+  for (let access: u32 = 0; access < ACCESSES; access++) {
+    for (let seal: usize = 0; seal < seals; seal++) {
+      const mixWord = load<u32>(mixes + seal * PAGE_BYTES + usize(access % 32) * 4)
+      const page = fnv(access ^ load<u32>(seedWords + seal * 4), mixWord) % datasetPages
+      startItem(2 * seal, 2 * page)
+      startItem(2 * seal + 1, 2 * page + 1)
+    }
+    finishItems(2 * seals)
+    for (let at: usize = 0; at < seals * PAGE_BYTES; at += ROW_BYTES) fnvRow(mixes + at, items + at)
+  }
+  for (let seal: usize = 0; seal < seals; seal++) compress(mixes + seal * PAGE_BYTES, OUTPUT + seal * 32)
 }
 
 export function computeFinalHash(): void {
-  keccak512(INPUT, 40, seed)
-  memory.copy(seed + ROW_BYTES, INPUT + 40, 32)
-  keccak256(seed, 96, OUTPUT)
+  keccak512(INPUT, SEAL_BYTES, scratch)
+  memory.copy(scratch + ROW_BYTES, INPUT + SEAL_BYTES, 32)
+  keccak256(scratch, 96, OUTPUT)
 }

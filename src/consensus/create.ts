@@ -20,6 +20,7 @@ export function createEngine(config: ChainConfig, options: EngineOptions): Conse
   const engineOf = (header: Header): ConsensusEngine => (canMerge && isProofOfStake(header) ? beaconEngine : preMerge)
 
   return {
+    prepareSeals: (headers) => preMerge.prepareSeals?.(headers),
     verifySeal: (header) => engineOf(header).verifySeal(header),
     verifyHeader(header, parent, chain) {
       verifyMergeTransition(config, header, parent, chain)

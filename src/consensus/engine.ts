@@ -18,6 +18,8 @@ export interface Reward {
 export interface ConsensusEngine {
   /** The costly checks that need no ancestors, so that any thread can run them ahead of import. */
   verifySeal(header: Header): void
+  /** Names the headers that `verifySeal` is about to get, so that it can be faster. It decides nothing. */
+  prepareSeals?(headers: Iterable<Header>): void
   /** Every other header rule. */
   verifyHeader(header: Header, parent: Header, chain: Ancestry): void
   /** Rules on a body that matches its header: uncles (but for their seals), size, and what the engine forbids. */

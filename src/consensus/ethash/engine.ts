@@ -16,7 +16,7 @@ import {
   verifyTimestamp,
 } from '../shared-rules.ts'
 import { ethashDifficulty } from './difficulty.ts'
-import { verifyEthashSeal } from './seal.ts'
+import { prepareEthashSeals, verifyEthashSeal } from './seal.ts'
 
 export interface EthashOptions {
   /** Accepts any Ethash seal. Every other rule still holds. */
@@ -111,6 +111,9 @@ function miningRewards(config: ChainConfig, header: Header, uncles: readonly Hea
 
 export function createEthash(config: ChainConfig, clock: Clock, options: EthashOptions): ConsensusEngine {
   return {
+    prepareSeals(headers) {
+      if (!options.fakePow) prepareEthashSeals(config, headers, options.ethashCacheDir)
+    },
     verifySeal(header) {
       if (!options.fakePow) verifyEthashSeal(config, header, options.ethashCacheDir)
     },

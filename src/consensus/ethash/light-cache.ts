@@ -6,12 +6,19 @@ import { GiB, KiB, MiB } from '../../runtime/units.ts'
 
 interface EthashModule {
   memory: WebAssembly.Memory
+  MAX_SEALS: WebAssembly.Global
   INPUT: WebAssembly.Global
   OUTPUT: WebAssembly.Global
   reserveCache(rows: number): number
   generateCache(): void
-  computeMixHash(datasetPages: number): void
+  computeMixHashes(seals: number, datasetPages: number): void
   computeFinalHash(): void
+}
+
+/** What a miner tried. */
+export interface Work {
+  readonly sealHash: Hash
+  readonly nonce: Bytes
 }
 
 export const EPOCH_BLOCKS = 30_000
@@ -34,13 +41,14 @@ function writeInput(wasm: EthashModule, ...parts: Bytes[]): void {
   new Uint8Array(wasm.memory.buffer).set(Buffer.concat(parts), wasm.INPUT.value)
 }
 
-const readOutput = (wasm: EthashModule): Hash => copyOf(new Uint8Array(wasm.memory.buffer, wasm.OUTPUT.value, 32))
+const readOutput = (wasm: EthashModule, index = 0): Hash =>
+  copyOf(new Uint8Array(wasm.memory.buffer, wasm.OUTPUT.value + 32 * index, 32))
 const littleEndian = (nonce: Bytes): Bytes => Buffer.from(nonce).reverse()
 
 let cacheless: EthashModule | undefined
 
 /** The hash that must meet the difficulty. It takes `mixHash` on trust, and so needs no cache. */
-export function finalHash(sealHash: Hash, nonce: Bytes, mixHash: Hash): Hash {
+export function finalHash({ sealHash, nonce }: Work, mixHash: Hash): Hash {
   cacheless ??= instantiateWasm<EthashModule>('ethash')
   writeInput(cacheless, sealHash, littleEndian(nonce), mixHash)
   cacheless.computeFinalHash()
@@ -69,9 +77,16 @@ export class LightCache {
     this.wasm.generateCache()
   }
 
-  mixHash(sealHash: Hash, nonce: Bytes): Hash {
-    writeInput(this.wasm, sealHash, littleEndian(nonce))
-    this.wasm.computeMixHash(this.datasetPages)
-    return readOutput(this.wasm)
+  /** The mix hash of each piece of work. Several together take about half the time each. */
+  mixHashes(work: readonly Work[]): Hash[] {
+    const { wasm } = this
+    const hashes: Hash[] = []
+    while (hashes.length < work.length) {
+      const batch = work.slice(hashes.length, hashes.length + wasm.MAX_SEALS.value)
+      writeInput(wasm, ...batch.flatMap(({ sealHash, nonce }) => [sealHash, littleEndian(nonce)]))
+      wasm.computeMixHashes(batch.length, this.datasetPages)
+      for (let i = 0; i < batch.length; i++) hashes.push(readOutput(wasm, i))
+    }
+    return hashes
   }
 }
