@@ -42,7 +42,8 @@ export function updateGenesis(store: ChainStore, genesis: Genesis): void {
       `the data directory holds another chain (${hashes}): pick another --datadir`,
     )
   }
-  const conflict = findConfigConflict(chain.config, genesis.config, chain.head())
+  const head = chain.head()
+  const conflict = findConfigConflict(chain.config, genesis.config, head, chain.totalDifficulty(head.hash))
   if (conflict) throw new KeelsonError('CONFIG_CONFLICT', `the genesis does not fit the stored chain: ${conflict}`)
   store.database.write(() => store.meta.setConfig(genesis.config))
 }

@@ -48,8 +48,21 @@ export function precheck(raw: Bytes, { chain, engine }: JobContext): Precheck {
   }
 }
 
+function* newHeaders(blocks: readonly Bytes[], { chain }: JobContext): Generator<Header> {
+  for (const raw of blocks) {
+    let header: Header
+    try {
+      header = decodeBlockHeader(raw)
+    } catch {
+      return
+    }
+    if (!chain.rawHeader(header.hash)) yield header
+  }
+}
+
 /** Ends at the first refusal, since nothing after it will be imported. */
 export const precheckBlocks = defineJob(import.meta.url, 'precheckBlocks', (blocks: readonly Bytes[], context) => {
+  context.engine.prepareSeals?.(newHeaders(blocks, context))
   const results: Precheck[] = []
   for (const raw of blocks) {
     results.push(precheck(raw, context))

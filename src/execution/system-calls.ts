@@ -47,8 +47,6 @@ export function runOpeningCalls(block: BlockContext): void {
 
 function dequeue(block: BlockContext, contract: Address): Bytes {
   const result = systemCall(block, contract, EMPTY_BYTES)
-  // With no beacon chain to act on requests, a chain has no reason to deploy their contracts.
-  if (!result && !block.rules.proofOfStake) return EMPTY_BYTES
   if (!result) {
     throw new InvalidBlockError(
       'execution',
@@ -72,6 +70,8 @@ export function collectRequests(
   depositContract: Address,
   receipts: readonly Receipt[],
 ): ExecutionRequest[] {
+  // Under Clique no beacon chain would act on them, so there are none, and no contract can halt the chain.
+  if (!block.rules.proofOfStake) return []
   const byType = [
     depositsIn(receipts, depositContract),
     dequeue(block, SYSTEM_CONTRACTS.withdrawalRequests),
