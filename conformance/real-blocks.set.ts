@@ -52,6 +52,12 @@ function execute(
   })
 }
 
+/**
+ * Block 22,188,088 sends a transaction with no value to this address, and its witness has no path to it. Any client
+ * must look for code there, so it is given as absent. The header's gas and roots then confirm that it had none.
+ */
+const UNWITNESSED_RECIPIENT = fromHex('0xc83f7d9f2d4a76e81145849381aba02602373723')
+
 function checkWithWitness({ chain, witness }: WitnessBlock, block: Block): void {
   const ancestors = witness.headers.map((raw) => decodeHeader(fromHex(raw)))
   const parent = expectDefined(
@@ -59,7 +65,9 @@ function checkWithWitness({ chain, witness }: WitnessBlock, block: Block): void 
     'the parent',
   )
   const hashes = new Map([block.header, ...ancestors].map(({ number, parentHash }) => [number - 1, parentHash]))
-  const state = new WitnessState(parent.stateRoot, witness.state.map(fromHex), witness.codes.map(fromHex))
+  const state = new WitnessState(parent.stateRoot, witness.state.map(fromHex), witness.codes.map(fromHex), [
+    UNWITNESSED_RECIPIENT,
+  ])
   verifyBodyMatches(block.header, block)
   verifyOutcome(
     block.header,

@@ -24,15 +24,18 @@ import { hashedNodes } from './hashed-nodes.ts'
 export class WitnessState implements WorldState {
   private readonly nodes: NodeStore
   private readonly codes: Map<Key, Bytes>
+  private readonly absent: readonly Address[]
   private stateRoot: Hash
 
-  constructor(root: Hash, nodes: readonly Bytes[], codes: readonly Bytes[]) {
+  constructor(root: Hash, nodes: readonly Bytes[], codes: readonly Bytes[], absent: readonly Address[]) {
+    this.absent = absent
     this.stateRoot = root
     this.nodes = hashedNodes(nodes)
     this.codes = new Map(codes.map((code) => [keyOf(keccak256(code)), code]))
   }
 
   account(address: Address): Account | undefined {
+    if (this.absent.some((other) => other.equals(address))) return undefined
     const { value } = lookUp(this.nodes, this.stateRoot, hashedKey(address))
     return value && decodeAccount(value)
   }
