@@ -1,4 +1,5 @@
 import type { ChainUpdate } from '../chain/types.ts'
+import type { BlockArrival } from '../gossip/arrival.ts'
 import type { Address, Bytes, Hash } from '../primitives/bytes.ts'
 import type { BlockId } from '../primitives/header.ts'
 import type { SyncProgress } from '../sync/types.ts'
@@ -16,6 +17,8 @@ export interface PeerEvent {
 export const PeerJoined = defineEvent<PeerEvent>('peer.joined')
 export const PeerLeft = defineEvent<PeerEvent & { readonly reason: string }>('peer.left')
 
+/** Gossip brought a new block with a sound header, not yet executed, or this node sealed one. */
+export const BlockArrived = defineEvent<BlockArrival>('gossip.block')
 /** A block was stored, on any branch. */
 export const BlockImported = defineEvent<BlockId>('chain.imported')
 /** The head moved, perhaps by many blocks. To see every block exactly once, use `context.follow`. */
