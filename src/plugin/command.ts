@@ -62,8 +62,11 @@ export interface CommandContext<F extends Flags = NoFlags> extends Environment {
   /** For results. Logs and progress go to `stderr`. */
   readonly stdout: NodeJS.WriteStream
   readonly stderr: NodeJS.WriteStream
-  /** Opens and locks the data directory's chain until the command ends. `genesis` starts or updates it. */
-  openChain(options?: { readonly genesis?: GenesisSource | undefined }): Promise<OpenedChain>
+  /**
+   * Opens and locks the data directory's chain until the command ends. `genesis` starts or updates it. A new directory
+   * otherwise gets the chain that the flags name, or with `create: false` the error `NO_CHAIN`.
+   */
+  openChain(options?: { readonly genesis?: GenesisSource | undefined; readonly create?: boolean }): Promise<OpenedChain>
   /** Starts a node with just these options, which stops when the command ends. `log` defaults to the command's. */
   startNode(setup: NodeSetup & { readonly log?: Environment['log'] | undefined }): Promise<KeelsonNode>
 }

@@ -17,6 +17,11 @@ const sync = defineFlags({
     description: 'How to catch up with the network',
     gethKey: 'Eth.SyncMode',
   },
+  synctarget: {
+    type: 'string',
+    placeholder: 'HASH',
+    description: 'Sync to this trusted block, with no consensus client',
+  },
   gcmode: {
     type: 'string',
     choices: ['full', 'archive'],

@@ -61,3 +61,12 @@ export const MAX_PORT = 65_535
 export function defineFlags<const F extends Flags>(flags: F): F {
   return flags
 }
+
+/**
+ * A flag's dotted key in the config file. It is the flag's name, unless that is also the name of a table.
+ * @example configKeyOf('http', { http, 'http.port': port }) // 'http.enabled'
+ */
+export function configKeyOf(name: string, flags: Flags): string {
+  if (!Object.keys(flags).some((other) => other.startsWith(`${name}.`))) return name
+  return `${name}.${flags[name]?.type === 'boolean' ? 'enabled' : 'value'}`
+}

@@ -1,3 +1,4 @@
+import type { Hex } from '../primitives/bytes.ts'
 import type { Genesis } from '../primitives/genesis.ts'
 import type { Clock } from '../runtime/clock.ts'
 import type { Log } from '../runtime/log.ts'
@@ -9,6 +10,11 @@ import type { Flags, SettingValues } from './flags.ts'
 
 export type PluginStatus = 'NOT_READY' | 'READY' | 'STARTED' | 'STOPPED'
 
+export interface FollowerPosition {
+  readonly next: number
+  readonly last: Hex | undefined
+}
+
 export interface PluginInfo {
   readonly name: string
   readonly status: PluginStatus
@@ -18,6 +24,10 @@ export interface PluginInfo {
   /** Of an isolated plugin's process, while it has one. */
   readonly pid?: number | undefined
   readonly restarts: number
+  /** It failed, and will be started again. */
+  readonly restarting: boolean
+  /** By each follower's name: the next block that it needs, and the hash of the last one that it has committed. */
+  readonly following?: Readonly<Record<string, FollowerPosition>> | undefined
 }
 
 /** Every condition that is given must hold. */
@@ -49,7 +59,7 @@ export interface Setup<F extends Flags = NoFlags> {
   setDefaults(values: SettingValues): void
   /** The chain to run. A directory that holds another is refused. */
   useGenesis(genesis: GenesisSource): void
-  /** Unless the user named a data directory, uses one that is deleted at the end. */
+  /** Unless the user named a data directory, keeps nothing after the node stops. */
   useTemporaryDatadir(): void
   /** Metrics cost nothing, and cannot be read, unless some plugin asks for them. */
   collectMetrics(): void

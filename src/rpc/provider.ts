@@ -17,8 +17,8 @@ export interface ProviderMessage {
 export interface Provider {
   request<Result = unknown>(request: RequestArguments): Promise<Result>
   on(event: 'message', listener: (message: ProviderMessage) => void): this
-  on(event: string, listener: (...values: never[]) => void): this
-  removeListener(event: string, listener: (...values: never[]) => void): this
+  on<Value>(event: string, listener: (value: Value) => void): this
+  removeListener<Value>(event: string, listener: (value: Value) => void): this
 }
 
 /** The code that EIP-1193 gives to a provider that has lost its chain. */

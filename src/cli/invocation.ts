@@ -1,0 +1,72 @@
+import type { Command } from '../plugin/command.ts'
+import { defineFlags, type Flag, type SettingValues } from '../plugin/flags.ts'
+import { type LoadedPlugin, loadPlugins } from '../plugin/host/load.ts'
+import { collectFlags, type FlagTable, withDefaults } from '../plugin/host/settings.ts'
+import { BUILT_IN_PLUGINS } from '../plugins/index.ts'
+import { VERSION } from '../runtime/package-files.ts'
+import { parseArguments, usageError } from './arguments.ts'
+import { argumentsOf, collectCommands, findCommand, unknownCommand } from './commands.ts'
+import { readConfigFile, settingsOfConfig } from './config-file.ts'
+import { commandHelp, generalHelp } from './help.ts'
+
+export interface Invocation {
+  readonly plugins: readonly LoadedPlugin[]
+  readonly flags: FlagTable
+  /** From the config file and the command line. */
+  readonly given: SettingValues
+  readonly ignoredGethKeys: readonly string[]
+  /** Undefined runs a node. */
+  readonly command: Command | undefined
+  readonly args: readonly string[]
+}
+
+const ASKING_FLAGS = defineFlags({
+  help: { type: 'boolean', description: 'Show help' },
+  version: { type: 'boolean', description: 'Show the version' },
+})
+
+/** Plugins add flags, so they are found in a first pass that knows only the node's own. */
+async function findPlugins(argv: readonly string[]) {
+  const flags = collectFlags([])
+  const early = withDefaults(flags, parseArguments(argv, flags, 'ignore').values)
+  const config = early.config === undefined ? undefined : await readConfigFile(early.config)
+  const configured = config ? withDefaults(flags, settingsOfConfig(config, flags, 'ignore').values).plugin : []
+  const sources = [...new Set([...configured, ...early.plugin])]
+  return { config, sources, plugins: await loadPlugins(BUILT_IN_PLUGINS, sources) }
+}
+
+const flagsOf = (command: Command | undefined): [string, Flag][] => Object.entries(command?.flags ?? {})
+
+/** What the command line asks for: something to run, or just some text. */
+export async function readInvocation(argv: readonly string[]): Promise<Invocation | string> {
+  const { config, sources, plugins } = await findPlugins(argv)
+  const definitions = plugins.map(({ plugin }) => plugin)
+  const shared = collectFlags(definitions)
+  const commands = collectCommands(definitions)
+
+  // A command's own flags may come before its name, so it is found with those of every command known.
+  const everyFlag = new Map([...commands.flatMap(flagsOf), ...shared, ...Object.entries(ASKING_FLAGS)])
+  const { values: asked, words: allWords } = parseArguments(argv, everyFlag, 'refuse')
+  const words = allWords[0] === 'help' ? allWords.slice(1) : allWords
+  const command = findCommand(commands, words)
+  if (asked.help || words !== allWords) return command ? commandHelp(command) : generalHelp(definitions, commands)
+  if (asked.version || (!command && words[0] === 'version')) return `keelson ${VERSION}\n`
+  if (!command && words.length > 0) throw unknownCommand(commands, words)
+
+  const flags = new Map([...shared, ...flagsOf(command)])
+  const stray = Object.keys(asked).find((name) => !flags.has(name))
+  if (stray) {
+    const owner = commands.find((other) => other.flags?.[stray])
+    throw usageError(`--${stray} is only for \`keelson ${owner?.name ?? 'help'}\``)
+  }
+  const fromFile = config && settingsOfConfig(config, shared, 'refuse')
+  const { values } = parseArguments(argv, flags, 'refuse')
+  return {
+    plugins,
+    flags,
+    given: { ...fromFile?.values, ...values, ...(sources.length > 0 && { plugin: sources }) },
+    ignoredGethKeys: fromFile?.ignored ?? [],
+    command,
+    args: command ? argumentsOf(command, words) : [],
+  }
+}

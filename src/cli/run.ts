@@ -1,0 +1,90 @@
+import { once } from 'node:events'
+import { type Prepared, prepare } from '../node/prepare.ts'
+import type { Command, CommandContext } from '../plugin/command.ts'
+import { deferred } from '../runtime/deferred.ts'
+import { codeOf, expectDefined, KeelsonError, messageOf } from '../runtime/errors.ts'
+import { escapeControls } from '../runtime/escape.ts'
+import { readInvocation } from './invocation.ts'
+import { abortOnSignals } from './signals.ts'
+
+async function runNode(prepared: Prepared, signal: AbortSignal): Promise<void> {
+  const { openNode } = await import('../node/node.ts')
+  const node = await openNode(prepared)
+  const crashed = deferred<unknown>()
+  process.on('uncaughtException', (error) => node.blame(error) || crashed.resolve(error))
+  const interrupted = signal.aborted ? Promise.resolve() : once(signal, 'abort').then(() => undefined)
+  try {
+    const ran = signal.aborted ? undefined : node.start().then(() => node.stopped)
+    const failure = await Promise.race([ran, interrupted, crashed.promise])
+    if (failure) throw failure
+  } finally {
+    await node.stop()
+  }
+}
+
+async function runCommand(command: Command, args: readonly string[], prepared: Prepared, signal: AbortSignal) {
+  const { env, settings, given, plugins } = prepared
+  const closers: (() => Promise<void>)[] = []
+  const context: CommandContext = {
+    ...env,
+    args,
+    settings,
+    isSet: (name) => given.includes(name),
+    paths: expectDefined(prepared.paths, "a command's data directory"),
+    plugins,
+    signal,
+    stdout: process.stdout,
+    stderr: process.stderr,
+    async openChain({ genesis = prepared.genesis, create = true } = {}) {
+      const { openChainOf } = await import('../node/chain.ts')
+      const chain = await openChainOf({ ...prepared, genesis }, { create })
+      closers.push(chain.close)
+      return chain
+    },
+    async startNode(setup) {
+      const { createNode } = await import('../node/create-node.ts')
+      const node = await createNode({ ...setup, log: setup.log ?? env.log })
+      closers.push(() => node.stop())
+      await node.start()
+      return node
+    },
+  }
+  try {
+    await command.run(context)
+  } finally {
+    for (const close of closers.reverse()) await close()
+  }
+}
+
+/** Runs `keelson` with these arguments, and gives its exit code. A failure is one line on standard error. */
+export async function runCli(argv: readonly string[]): Promise<number> {
+  // `keelson ... | head` closes the pipe early, and a node must outlive whatever was reading its log.
+  for (const stream of [process.stdout, process.stderr]) {
+    stream.on('error', (error) => {
+      if (codeOf(error) !== 'EPIPE' && codeOf(error) !== 'EIO') throw error
+    })
+  }
+  let prepared: Prepared | undefined
+  try {
+    const invocation = await readInvocation(argv)
+    if (typeof invocation === 'string') {
+      process.stdout.write(invocation)
+      return 0
+    }
+    const { command, args, ignoredGethKeys: keys } = invocation
+    prepared = await prepare({ ...invocation, fallback: 'home' })
+    const { log } = prepared.env
+    if (keys.length > 0) log.warn("Ignoring keys of geth's config file that have no meaning here", { keys })
+    const signal = abortOnSignals(log)
+    await (command ? runCommand(command, args, prepared, signal) : runNode(prepared, signal))
+    return 0
+  } catch (error) {
+    if (error instanceof Error && !(error instanceof KeelsonError)) {
+      prepared?.env.log.debug('Unexpected error', { stack: error.stack })
+    }
+    process.stderr.write(`Fatal: ${escapeControls(messageOf(error).replace(/\s*\n\s*/g, ' '))}\n`)
+    return 1
+  } finally {
+    prepared?.discard()
+  }
+}

@@ -1,0 +1,8 @@
+export { createNode, type NodeOptions } from './node/create-node.ts'
+export type { KeelsonNode } from './plugin/command.ts'
+export type { SettingValues } from './plugin/flags.ts'
+export type { GenesisSource, PluginInfo, PluginSource } from './plugin/plugin.ts'
+export { RpcCode, RpcError } from './rpc/errors.ts'
+export type { Provider, ProviderMessage } from './rpc/provider.ts'
+export { KeelsonError } from './runtime/errors.ts'
+export type { Log } from './runtime/log.ts'

@@ -1,0 +1,82 @@
+import { existsSync } from 'node:fs'
+import { isDeepStrictEqual } from 'node:util'
+import { type Chain, type ChainOptions, openChain } from '../chain/open.ts'
+import type { ChainReader } from '../chain/types.ts'
+import type { GenesisSource } from '../plugin/plugin.ts'
+import { chainConfigToJson } from '../primitives/chain-config-json.ts'
+import type { Genesis } from '../primitives/genesis.ts'
+import { parseGenesis, readGenesisFile } from '../primitives/genesis-json.ts'
+import { loadPreset, type PresetName, presetInfo, presetNameOf } from '../primitives/presets.ts'
+import { hasNativeSecp256k1 } from '../primitives/secp256k1.ts'
+import { KeelsonError } from '../runtime/errors.ts'
+import type { Log } from '../runtime/log.ts'
+import { MiB, SECOND_MS } from '../runtime/units.ts'
+import { createDatadir, namedPreset } from './datadir.ts'
+import type { Prepared } from './prepare.ts'
+
+export interface OpenOptions extends Pick<ChainOptions, 'threads' | 'database'> {
+  /** Whether a new directory may get a preset's chain. */
+  readonly create: boolean
+}
+
+function toGenesis(source: GenesisSource): Genesis {
+  if (typeof source === 'string') return readGenesisFile(source)
+  return 'header' in source && Array.isArray(source.alloc) ? source : parseGenesis(source)
+}
+
+/** A copy of a public genesis with another chain ID is a private network. */
+export function presetOf({ genesis, config }: ChainReader): PresetName | undefined {
+  const name = presetNameOf(genesis.hash)
+  return name && presetInfo(name).config.chainId === config.chainId ? name : undefined
+}
+
+function warnOfLimits({ config }: ChainReader, log: Log): void {
+  if (!hasNativeSecp256k1) {
+    log.warn('The secp256k1 package has no binary for this platform, so signatures will be many times slower')
+  }
+  if (!config.unsupportedFork) return
+  const { name, time } = config.unsupportedFork
+  const date = new Date(Number(time) * SECOND_MS).toISOString()
+  log.warn('This chain has a fork that Keelson lacks, and will stop before it', { fork: name, time, date })
+}
+
+/** Opens the chain that the settings describe. */
+export async function openChainOf(prepared: Prepared, { create, ...where }: OpenOptions): Promise<Chain> {
+  const { settings, paths, env } = prepared
+  const genesis = prepared.genesis === undefined ? undefined : toGenesis(prepared.genesis)
+  const named = namedPreset(settings)
+  if (named && genesis) throw new KeelsonError('BAD_SETTING', `--${named} has a genesis of its own, so give no other`)
+  if (paths && !genesis && !create && !existsSync(paths.chain)) {
+    throw new KeelsonError('NO_CHAIN', `${paths.root} holds no chain: check --datadir`)
+  }
+  if (paths) createDatadir(paths)
+
+  const keepsAll = settings.gcmode === 'archive' || settings['history.state'] === 0
+  const options: ChainOptions = {
+    ...where,
+    path: paths?.chain,
+    genesis,
+    fakePow: settings.fakepow,
+    stateHistory: keepsAll ? Number.POSITIVE_INFINITY : settings['history.state'],
+    cacheBytes: settings.cache && settings.cache * MiB,
+  }
+  const presetGenesis = async (name: PresetName): Promise<Genesis> => (await loadPreset(name)).genesis
+  let chain = await openChain(
+    { ...options, defaultGenesis: create ? () => presetGenesis(named ?? 'mainnet') : undefined },
+    env,
+  )
+
+  // A preset's accounts are slow to load, so they are read only if the directory differs: it holds another chain,
+  // which is refused, or an older release made it and the network has scheduled a fork since.
+  const stored = presetOf(chain.reader)
+  const preset = genesis ? undefined : (named ?? stored)
+  const isCurrent = (name: PresetName): boolean =>
+    name === stored &&
+    isDeepStrictEqual(chainConfigToJson(chain.reader.config), chainConfigToJson(presetInfo(name).config))
+  if (preset && !isCurrent(preset)) {
+    await chain.close()
+    chain = await openChain({ ...options, genesis: await presetGenesis(preset) }, env)
+  }
+  warnOfLimits(chain.reader, env.log)
+  return chain
+}

@@ -1,0 +1,24 @@
+import { KeelsonError } from '../../runtime/errors.ts'
+
+/** Deeper than any real message, and the only way to notice a cycle without remembering each object. */
+const MAX_DEPTH = 100
+/** Roughly what V8 spends on a value besides its contents. */
+const VALUE_OVERHEAD_BYTES = 16
+
+function refuse(what: string): never {
+  throw new KeelsonError('NOT_PLAIN_DATA', `only plain data can pass between plugins, and this has ${what}`)
+}
+
+/** Estimates the memory that a message holds. Throws `NOT_PLAIN_DATA` for what could not reach another process. */
+export function weigh(value: unknown, depth = 0): number {
+  if (typeof value === 'string') return VALUE_OVERHEAD_BYTES + value.length
+  if (typeof value === 'function' || typeof value === 'symbol') refuse(`a ${typeof value}`)
+  if (typeof value !== 'object' || value === null) return VALUE_OVERHEAD_BYTES
+  if (ArrayBuffer.isView(value) || value instanceof ArrayBuffer) return VALUE_OVERHEAD_BYTES + value.byteLength
+  if (value instanceof Promise) refuse('a promise')
+  if (depth === MAX_DEPTH) refuse(`a cycle, or more than ${MAX_DEPTH} levels`)
+  const parts = Array.isArray(value) || value instanceof Map || value instanceof Set ? value : Object.values(value)
+  let bytes = VALUE_OVERHEAD_BYTES
+  for (const part of parts) bytes += weigh(part, depth + 1)
+  return bytes
+}

@@ -1,0 +1,110 @@
+import { accessSync, constants, statSync } from 'node:fs'
+import { type FileBlock, readBlockFile } from '../../chain/files/read.ts'
+import { type ChainWriter, type CommandContext, type ImportResult, KeelsonError } from '../../plugin/index.ts'
+import { messageOf } from '../../runtime/errors.ts'
+import { unreadableFile } from '../../runtime/text-file.ts'
+import { KiB, MiB, SECOND_MS } from '../../runtime/units.ts'
+import { createProgress, formatDuration } from './progress.ts'
+
+/** Execution cannot start until the first batch's signatures are checked, so that one is small. */
+const FIRST_BATCH_BYTES = 32 * KiB
+/** A batch is one commit. Larger ones write less, but take longer to finish on Ctrl-C. */
+const MAX_BATCH_BYTES = 4 * MiB
+
+type OnImported = (result: ImportResult, fileProgress: number) => void
+
+/** If reading fails, the blocks before the fault are given first. */
+async function* batchesOf(blocks: AsyncIterable<FileBlock>): AsyncGenerator<FileBlock[]> {
+  let batch: FileBlock[] = []
+  let bytes = 0
+  let limit = FIRST_BATCH_BYTES
+  try {
+    for await (const block of blocks) {
+      batch.push(block)
+      bytes += block.raw.length
+      if (bytes < limit) continue
+      yield batch
+      batch = []
+      bytes = 0
+      limit = Math.min(2 * limit, MAX_BATCH_BYTES)
+    }
+  } catch (error) {
+    if (batch.length > 0) yield batch
+    throw error
+  }
+  if (batch.length > 0) yield batch
+}
+
+/** Keeps two batches in flight, so that one's signatures are checked while the other executes. */
+async function importFile(path: string, writer: ChainWriter, signal: AbortSignal, onImported: OnImported) {
+  const inFlight: Promise<void>[] = []
+  async function submit(batch: readonly FileBlock[]): Promise<void> {
+    const result = await writer.importBlocks(batch.map(({ raw }) => raw))
+    onImported(result, batch.at(-1)?.progress ?? 0)
+    const { refusal } = result
+    if (!refusal) return
+    const remedy = refusal.kind === 'unknown-parent' ? ' (is it for this genesis, and are earlier files imported?)' : ''
+    throw new KeelsonError(refusal.code, `${path}: ${refusal.message}${remedy}`)
+  }
+
+  const failures: unknown[] = []
+  try {
+    for await (const batch of batchesOf(readBlockFile(path))) {
+      if (inFlight.length === 2) await inFlight.shift()
+      if (failures.length > 0) break
+      signal.throwIfAborted()
+      inFlight.push(submit(batch).catch((error) => void failures.push(error)))
+    }
+  } catch (error) {
+    await Promise.all(inFlight)
+    failures.push(error)
+  }
+  await Promise.all(inFlight)
+  // The first is the cause: a batch after a refused one only lacks its parent.
+  if (failures.length > 0) throw failures[0]
+}
+
+/** Finds a mistyped name before the hours that the files ahead of it may take. */
+function sizeOf(path: string): number {
+  try {
+    accessSync(path, constants.R_OK)
+    return statSync(path).size
+  } catch (error) {
+    throw unreadableFile('block file', path, error)
+  }
+}
+
+export async function importFiles(context: CommandContext): Promise<void> {
+  const { args, clock, log, signal } = context
+  const files = args.map((path) => ({ path, size: sizeOf(path) }))
+  const totalBytes = files.reduce((sum, { size }) => sum + size, 0)
+  const { reader, writer } = await context.openChain()
+
+  const progress = createProgress(context, 'Importing')
+  const startMs = clock.monotonic()
+  const totals = { imported: 0, known: 0, transactions: 0 }
+  let gas = 0
+  let earlierBytes = 0
+  const mgasPerSecond = (): string => (gas / 1e6 / (Math.max(1, clock.monotonic() - startMs) / SECOND_MS)).toFixed(1)
+  try {
+    for (const { path, size } of files) {
+      await importFile(path, writer, signal, (result, fileProgress) => {
+        totals.imported += result.imported
+        totals.known += result.known
+        totals.transactions += result.transactions
+        gas += Number(result.gasUsed)
+        const done = (earlierBytes + fileProgress * size) / (totalBytes || 1)
+        progress.update(done, { block: reader.head().number, 'Mgas/s': mgasPerSecond() })
+      })
+      earlierBytes += size
+    }
+  } catch (cause) {
+    if (!(cause instanceof KeelsonError)) throw cause
+    throw new KeelsonError(cause.code, `${messageOf(cause)}; the chain is at block ${reader.head().number}`, { cause })
+  } finally {
+    progress.clear()
+  }
+  const { number, hash } = reader.head()
+  const elapsed = formatDuration(clock.monotonic() - startMs)
+  log.info('Import done', { ...totals, 'Mgas/s': mgasPerSecond(), elapsed, head: number, hash })
+}

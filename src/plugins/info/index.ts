@@ -1,0 +1,8 @@
+import { definePlugin } from '../../plugin/index.ts'
+
+export default definePlugin({
+  name: 'info',
+  description: "The admin, net, web3 and rpc families: the node's identity, peers and plugins",
+  required: true,
+  start: async (context) => (await import('./methods.ts')).addInfoMethods(context),
+})

@@ -1,0 +1,111 @@
+import { mkdirSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { expect, test } from 'vitest'
+import { readInvocation } from '../../src/cli/invocation.ts'
+import { keelson, spawnKeelson } from '../support/node.ts'
+import { temporaryFolder } from '../support/temporary.ts'
+
+function fileWith(contents, name = 'keelson.toml') {
+  const path = join(temporaryFolder(), name)
+  writeFileSync(path, contents)
+  return path
+}
+
+const read = (line) => readInvocation(line.split(' '))
+const TOOL = `export default {
+  name: 'tool',
+  flags: {
+    tool: { type: 'boolean', description: 'Use the tool' },
+    'tool.size': { type: 'integer', default: 3, description: 'Its size' },
+  },
+  commands: [{
+    name: 'tool show', usage: 'WORD', description: 'Show it', flags: { loud: { type: 'boolean', description: 'Shout' } },
+    run: ({ args, settings, stdout }) => stdout.write(JSON.stringify([args, settings['tool.size'], settings.loud])),
+  }],
+}`
+
+test('flags go before or after the command, in any of their spellings', async () => {
+  const line = '--datadir=/x -port 0x10 export out.rlp --fakepow 1 2 --nodiscover=false --protocols a,b --protocols=c'
+  const { command, args, given } = await read(line)
+  expect([command.name, args]).toEqual(['export', ['out.rlp', '1', '2']])
+  expect(given).toEqual({ datadir: '/x', port: 16, fakepow: true, nodiscover: false, protocols: ['a', 'b', 'c'] })
+})
+
+test.each([
+  ['--dataidr x', 'unknown flag --dataidr; did you mean --datadir?'],
+  ['--log.fromat json', 'did you mean --log.format?'],
+  ['-zzzz', 'unknown flag --zzzz; see keelson --help'],
+  ['--cache.trie 5', '--cache.trie is a geth flag that has no meaning here'],
+  ['--log.json', 'use --log.format json'],
+  ['--datadir --fakepow', '--datadir needs a value'],
+  ['--port eighty', '--port must be a whole number from 0 to 65535, not "eighty"'],
+  ['--gcmode archiv', '--gcmode must be one of full, archive'],
+  ['imprt x', 'unknown command "imprt"; did you mean "import"?'],
+  ['import', 'usage: keelson import FILE...'],
+  ['export out.rlp 1', 'usage: keelson export FILE [FIRST LAST]'],
+  ['--config /absent.toml', 'cannot read config file /absent.toml: it does not exist'],
+])('refuses %s', async (line, message) => {
+  await expect(read(line)).rejects.toThrow(message)
+})
+
+test.each([
+  ['maxpeer = 1', 'unknown key "maxpeer"; did you mean "maxpeers"?'],
+  ['[log]\nport = 1', '"port" belongs above the first [table]'],
+  ['\nnodekeyhex = abcdef', /line 2: [^\n]*(?<!abcdef)$/],
+  ['maxpeers = "many"', /"maxpeers" in config file .* must be a whole number/],
+  ['maxpeers = 1\nNode.P2P.MaxPeers = 2', 'sets "maxpeers" twice'],
+])('refuses the config %j', async (toml, message) => {
+  await expect(read(`--config ${fileWith(toml)}`)).rejects.toThrow(message)
+})
+
+test('a config file reads the same however it was saved, and flags take precedence', async () => {
+  const toml = 'networkid = 18446744073709551615\r\nport = 1\r\n[history]\r\nstate = "7"\r\n'
+  for (const bytes of [Buffer.from(toml), Buffer.from(`\uFEFF${toml}`), Buffer.from(`\uFEFF${toml}`, 'utf16le')]) {
+    const { given } = await read(`--port 2 --config ${fileWith(bytes)}`)
+    expect(given).toMatchObject({ networkid: 2n ** 64n - 1n, port: 2, 'history.state': 7 })
+  }
+})
+
+test("geth's config keys are read, and those with no meaning here are listed", async () => {
+  const toml = '[Eth]\nNetworkId = 15\nTrieTimeout = 1\n[Node.P2P]\nListenAddr = "127.0.0.1:30310"\nNoDiscovery = true'
+  const { given, ignoredGethKeys } = await read(`--config ${fileWith(toml)}`)
+  expect(given).toMatchObject({ networkid: 15n, addr: '127.0.0.1', port: 30310, nodiscover: true })
+  expect(ignoredGethKeys).toEqual(['Eth.TrieTimeout'])
+})
+
+test("a plugin's flags and commands are in the help and the config file, which dumpconfig writes back", async () => {
+  const plugin = fileWith(TOOL, 'tool.mjs')
+  expect(await read('--help')).not.toContain('--tool')
+  expect(await read(`--help --plugin ${plugin}`)).toMatch(
+    /tool show WORD +Show it.*--tool\.size N +Its size \(default: 3\)/s,
+  )
+  expect(await read(`tool show -h --plugin ${plugin}`)).toContain('--loud')
+  await expect(read(`--loud --plugin ${plugin}`)).rejects.toThrow('--loud is only for `keelson tool show`')
+  await expect(read(`tool --plugin ${plugin}`)).rejects.toThrow('"tool" needs a subcommand; use show')
+
+  const secret = 'ab'.repeat(32)
+  const dumped = await keelson('dumpconfig', '--tool', '--tool.size=9', '--plugin', plugin, '--nodekeyhex', secret)
+  expect(dumped.stdout).toContain('[tool]\nenabled = true\nsize = 9')
+  expect(dumped.stdout + dumped.stderr).not.toContain(secret)
+  const config = fileWith(dumped.stdout)
+  expect((await keelson('--config', config, 'dumpconfig')).stdout).toBe(dumped.stdout)
+  expect((await keelson('--loud', 'tool', 'show', 'x', '--config', config)).stdout).toBe('[["x"],9,true]')
+})
+
+test('an installed plugin is listed without being run, and loads by name, in TypeScript too', async () => {
+  const cwd = temporaryFolder()
+  const folder = join(cwd, 'node_modules/@acme/ticker')
+  mkdirSync(folder, { recursive: true })
+  const manifest = { version: '1.2.3', type: 'module', exports: { import: './main.ts' }, keywords: ['keelson-plugin'] }
+  writeFileSync(join(folder, 'package.json'), JSON.stringify(manifest))
+  const source = `import { definePlugin } from 'keelson/plugin'
+    console.error('ticker ran' as string)
+    export default definePlugin({ name: 'ticker' })`
+  writeFileSync(join(folder, 'main.ts'), source)
+
+  const listed = await spawnKeelson(['plugins'], { cwd }).finished
+  expect(listed).toMatchObject({ code: 0, stderr: '' })
+  expect(listed.stdout).toMatch(/^info +built-in.*^@acme\/ticker +installed 1\.2\.3/ms)
+  const loaded = await spawnKeelson(['plugins', '--plugin', '@acme/ticker'], { cwd }).finished
+  expect([loaded.stderr, loaded.stdout]).toEqual(['ticker ran\n', expect.stringMatching(/^ticker +loaded/m)])
+})
