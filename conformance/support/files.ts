@@ -9,10 +9,11 @@ export function filesIn(folder: string, suffix: string): string[] {
 
 function unpack(path: string): Buffer {
   const packed = readFileSync(dataPath(path))
+  if (path.endsWith('.json')) return packed
   return path.endsWith('.br') ? brotliDecompressSync(packed) : gunzipSync(packed)
 }
 
-/** Reads a `.json.gz` or `.json.br` file. */
+/** Reads a `.json`, `.json.gz` or `.json.br` file. */
 export function readJson<T>(path: string): T {
   return JSON.parse(unpack(path).toString())
 }
@@ -41,7 +42,7 @@ export function* fixtureCases<Fixture>(path: string, run: (fixture: Fixture) => 
 }
 
 /** A case for each named vector in each file of a bundle. */
-export function unitCases<Vector>(bundle: string, check: (vector: Vector, path: string) => void): Case[] {
+export function unitCases<Vector>(bundle: string, check: (vector: Vector, path: string) => unknown): Case[] {
   return Object.entries(readUnitFiles<Record<string, Vector>>(bundle)).flatMap(([path, vectors]) =>
     Object.entries(vectors).map(([name, vector]) => ({ name: `${path}:${name}`, run: () => check(vector, path) })),
   )

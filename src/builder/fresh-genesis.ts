@@ -82,6 +82,9 @@ export function freshGenesis(options: FreshGenesisOptions): Genesis {
     parentBeaconBlockRoot: rules.beaconRoot ? ZERO_HASH : undefined,
     requestsHash: rules.requests ? EMPTY_REQUESTS_HASH : undefined,
   }
-  const contracts = config.forkTimes.cancun === undefined ? [] : systemContracts()
+  // A Clique chain that reaches Cancun later does without them, as an upgraded network must.
+  const needsSystemContracts =
+    rules.beaconRoot || (config.forkTimes.cancun !== undefined && config.terminalTotalDifficulty !== undefined)
+  const contracts = needsSystemContracts ? systemContracts() : []
   return { config, header, alloc: [...contracts, ...options.alloc] }
 }
