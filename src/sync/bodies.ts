@@ -1,22 +1,12 @@
 import type { JobRunner } from '../chain/jobs.ts'
 import { PeerFault } from '../p2p/disconnect.ts'
 import type { Bytes } from '../primitives/bytes.ts'
-import type { Header } from '../primitives/header.ts'
-import { encodeRlp } from '../primitives/rlp-encode.ts'
+import { hashBodies, promisedRoots } from '../protocols/eth/body-roots.ts'
 import type { BlockBuffer, Slot } from './block-buffer.ts'
-import { hashBodies, promisedRoots, rootsOfBody } from './body-roots.ts'
 import type { FetchKind } from './fetch-queue.ts'
 
 /** The most that every client serves in one reply. */
 const MAX_BODIES = 128
-
-/** Before and after withdrawals. */
-const EMPTY_BODIES = new Map([encodeRlp([[], []]), encodeRlp([[], [], []])].map((body) => [rootsOfBody(body), body]))
-
-/** The body of a header that needs none fetched. */
-export function emptyBodyOf(header: Header): Bytes | undefined {
-  return EMPTY_BODIES.get(promisedRoots(header))
-}
 
 /** Bodies are hashed off the main thread, and matched by their roots, since some peers skip those that they lack. */
 export function bodiesInto(buffer: BlockBuffer, jobs: JobRunner, onFilled: () => void): FetchKind<Slot, Bytes[]> {

@@ -1,7 +1,8 @@
 import type { Refusal } from '../chain/types.ts'
 import type { Header } from '../primitives/header.ts'
+import { emptyBodyOf } from '../protocols/eth/body-roots.ts'
 import { BlockBuffer } from './block-buffer.ts'
-import { bodiesInto, emptyBodyOf } from './bodies.ts'
+import { bodiesInto } from './bodies.ts'
 import { Condition } from './condition.ts'
 import type { Round } from './round.ts'
 

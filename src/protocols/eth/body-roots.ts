@@ -1,10 +1,11 @@
-import { defineJob } from '../chain/jobs.ts'
-import { type Bytes, EMPTY_BYTES, type Hash, type Key, keyOf } from '../primitives/bytes.ts'
-import type { Header } from '../primitives/header.ts'
-import { keccak256 } from '../primitives/keccak.ts'
-import { DecodeError, readList } from '../primitives/rlp-decode.ts'
-import { readTransactions } from '../protocols/eth/messages.ts'
-import { listRoot } from '../trie/roots.ts'
+import { defineJob } from '../../chain/jobs.ts'
+import { type Bytes, EMPTY_BYTES, type Hash, type Key, keyOf } from '../../primitives/bytes.ts'
+import type { Header } from '../../primitives/header.ts'
+import { keccak256 } from '../../primitives/keccak.ts'
+import { DecodeError, readList } from '../../primitives/rlp-decode.ts'
+import { encodeRlp } from '../../primitives/rlp-encode.ts'
+import { listRoot } from '../../trie/roots.ts'
+import { readTransactions } from './messages.ts'
 
 /** Far more than the 16 withdrawals that a block may have today, and too few to cost anything. */
 const MAX_WITHDRAWALS = 65_536
@@ -33,6 +34,14 @@ export function rootsOfBody(raw: Bytes): Key | undefined {
     if (error instanceof DecodeError) return undefined
     throw error
   }
+}
+
+/** Before and after withdrawals. */
+const EMPTY_BODIES = new Map([encodeRlp([[], []]), encodeRlp([[], [], []])].map((body) => [rootsOfBody(body), body]))
+
+/** The body of a header that needs none fetched. */
+export function emptyBodyOf(header: Header): Bytes | undefined {
+  return EMPTY_BODIES.get(promisedRoots(header))
 }
 
 export const hashBodies = defineJob(import.meta.url, 'hashBodies', (bodies: readonly Bytes[]) =>
