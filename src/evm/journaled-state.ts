@@ -110,9 +110,11 @@ export class JournaledState {
 
   incrementNonce(account: LiveAccount): void {
     this.touch(account)
-    account.nonce++
+    const before = account.nonce
+    // Only a simulated call, whose nonce is not checked, can wrap around.
+    account.nonce = BigInt.asUintN(64, before + 1n)
     this.undos.push(() => {
-      account.nonce--
+      account.nonce = before
     })
   }
 

@@ -80,6 +80,10 @@ export class BlockExecution {
     return { receipt, result }
   }
 
+  nonceOf(address: Address): bigint {
+    return this.block.state.accountAt(address).nonce
+  }
+
   /** Runs what comes after the transactions, and writes to the state. Throws `InvalidBlockError`. */
   finish(closing: { withdrawals?: readonly Withdrawal[] | undefined; rewards: readonly Credit[] }): BlockOutcome {
     const { block, receipts, gasUsed, blobGasUsed } = this

@@ -6,7 +6,8 @@ import type { LiveAccount } from '../evm/live-account.ts'
 import type { Halt } from '../evm/message.ts'
 import { type Tracer, tracedState } from '../evm/tracer.ts'
 import { type Word, wordOf } from '../evm/word.ts'
-import { type Address, type Bytes, toHex } from '../primitives/bytes.ts'
+import type { Address, Bytes } from '../primitives/bytes.ts'
+import { toChecksumAddress } from '../primitives/checksum-address.ts'
 import type { EventLog } from '../primitives/receipt.ts'
 import { blobGasOf, effectiveTip, type TransactionFields, TxType } from '../primitives/transaction.ts'
 import { applyAuthorization, isExternallyOwned } from './authorizations.ts'
@@ -47,20 +48,23 @@ const MAX_GAS = 2n ** 63n - 1n
 
 function checkSender(block: BlockContext, tx: TransactionFields, sender: LiveAccount, waivers: Waivers): void {
   if (!waivers.anyNonce && tx.nonce !== sender.nonce) {
-    const detail = `address ${toHex(sender.address)}, tx: ${tx.nonce} state: ${sender.nonce}`
+    const detail = `address ${toChecksumAddress(sender.address)}, tx: ${tx.nonce} state: ${sender.nonce}`
     if (tx.nonce < sender.nonce) throw new InvalidTransactionError('NONCE_TOO_LOW', `nonce too low: ${detail}`)
     throw new InvalidTransactionError('NONCE_TOO_HIGH', `nonce too high: ${detail}`)
   }
   // EIP-3607
   if (!waivers.anySender && !isExternallyOwned(block, sender)) {
-    throw new InvalidTransactionError('SENDER_HAS_CODE', `sender not an eoa: address ${toHex(sender.address)}`)
+    throw new InvalidTransactionError(
+      'SENDER_HAS_CODE',
+      `sender not an eoa: address ${toChecksumAddress(sender.address)}`,
+    )
   }
 }
 
-function pricesFor(block: BlockContext, tx: TransactionFields, { freeGas }: Waivers): Prices {
+function pricesFor(block: BlockContext, tx: TransactionFields, origin: Address, { freeGas }: Waivers): Prices {
   const baseFee = freeGas && tx.maxFeePerGas === 0n ? 0n : (block.header.baseFeePerGas ?? 0n)
   if (tx.maxFeePerGas < baseFee) {
-    const detail = `maxFeePerGas: ${tx.maxFeePerGas}, baseFee: ${baseFee}`
+    const detail = `address ${toChecksumAddress(origin)}, maxFeePerGas: ${tx.maxFeePerGas}, baseFee: ${baseFee}`
     throw new InvalidTransactionError('FEE_CAP_TOO_LOW', `max fee per gas less than block base fee: ${detail}`)
   }
   const blobGas = tx.type !== TxType.blob || (freeGas && tx.maxFeePerBlobGas === 0n) ? 0n : block.blobBaseFee
@@ -83,7 +87,7 @@ export function maxCost(tx: TransactionFields): bigint {
 function checkFunds(tx: TransactionFields, sender: LiveAccount): void {
   const cost = maxCost(tx)
   if (sender.balance >= cost) return
-  const detail = `address ${toHex(sender.address)} have ${sender.balance} want ${cost}`
+  const detail = `address ${toChecksumAddress(sender.address)} have ${sender.balance} want ${cost}`
   throw new InvalidTransactionError('INSUFFICIENT_FUNDS', `insufficient funds for gas * price + value: ${detail}`)
 }
 
@@ -118,7 +122,7 @@ export function runTransaction(
       'GAS_ABOVE_CAP',
       `transaction gas limit too high (cap: ${MAX_GAS}, tx: ${tx.gasLimit})`,
     )
-  const prices = pricesFor(block, tx, waivers)
+  const prices = pricesFor(block, tx, origin, waivers)
   checkFunds(tx, sender)
   const intrinsic = checkFields(rules, tx)
 

@@ -53,6 +53,8 @@ export interface NodeAccess {
   readonly preset: 'mainnet' | 'sepolia' | 'hoodi' | undefined
   /** The node has no real sockets, so open none unless the user asked. */
   readonly simulated: boolean
+  /** Resolves once the plugins that start with the node have started. Never await it in `start`. */
+  readonly started: Promise<void>
   readonly services: Services
   /** For plugins that carry JSON-RPC over a transport. */
   readonly rpc: RpcDispatcher

@@ -28,6 +28,12 @@ export function blobBaseFee(blobs: BlobParameters, excessBlobGas: bigint): bigin
   return sum / fraction
 }
 
+/** The price of blob gas in a block. Undefined before Cancun. */
+export function blobBaseFeeOf(config: ChainConfig, header: HeaderFields): bigint | undefined {
+  const { blobs } = rulesAt(config, header)
+  return blobs && blobBaseFee(blobs, header.excessBlobGas ?? 0n)
+}
+
 /** The base fee of the block after `parent`. Undefined before London. */
 export function nextBaseFee(config: ChainConfig, parent: HeaderFields): bigint | undefined {
   if (!isBlockForkActive(config, 'london', parent.number + 1)) return undefined

@@ -5,6 +5,7 @@ import type { Histogram } from '../runtime/metrics.ts'
 import { SECOND_MS } from '../runtime/units.ts'
 import { answer } from './envelope.ts'
 import { RpcCode, RpcError, toRpcError } from './errors.ts'
+import { JsonText } from './json-text.ts'
 import type { Caller, ConnectionOptions, RpcCall, RpcConnection, RpcHandler, SubscriptionHandler } from './types.ts'
 
 /** Far more than a client library opens, and it bounds what one socket can make each block cost. */
@@ -84,7 +85,7 @@ export class Connection implements RpcConnection {
     const afterReply: AfterReply = []
     const result = await this.dispatch(method, params, afterReply)
     for (const release of afterReply) setImmediate(release)
-    return result
+    return result instanceof JsonText ? JSON.parse(result.text) : result
   }
 
   async handle(request: string, reply: (response: string | undefined) => void): Promise<void> {

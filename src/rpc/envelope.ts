@@ -1,4 +1,5 @@
 import { RpcCode, RpcError, toRpcError } from './errors.ts'
+import { JsonText } from './json-text.ts'
 
 /** geth's limits on a batch. */
 export const MAX_BATCH_CALLS = 1000
@@ -8,6 +9,11 @@ export const MAX_NESTING = 64
 
 type Dispatch = (method: string, params: readonly unknown[]) => Promise<unknown>
 type Id = string | number | null
+
+function success(id: Id, result: unknown): string {
+  if (result instanceof JsonText) return `{"jsonrpc":"2.0","id":${JSON.stringify(id)},"result":${result.text}}`
+  return JSON.stringify({ jsonrpc: '2.0', id, result })
+}
 
 export function failure(id: Id, { code, message, data }: RpcError): string {
   return JSON.stringify({ jsonrpc: '2.0', id, error: { code, message, data } })
@@ -35,7 +41,7 @@ async function answerOne(request: unknown, dispatch: Dispatch): Promise<string |
     const list = params ?? []
     if (!Array.isArray(list)) throw new RpcError(RpcCode.invalidParams, '"params" must be an array')
     const result = await dispatch(method, list)
-    return wantsReply ? JSON.stringify({ jsonrpc: '2.0', id, result }) : undefined
+    return wantsReply ? success(id, result) : undefined
   } catch (error) {
     return wantsReply ? failure(id, toRpcError(error)) : undefined
   }

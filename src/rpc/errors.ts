@@ -31,6 +31,14 @@ export class RpcError extends Error {
   }
 }
 
+export function serverError(message: string): RpcError {
+  return new RpcError(RpcCode.serverError, message)
+}
+
+export function limitExceeded(message: string): RpcError {
+  return new RpcError(RpcCode.limitExceeded, message)
+}
+
 /** Goes by the code, not the class, which does not survive the trip from another thread or process. */
 export function toRpcError(error: unknown): RpcError {
   if (error instanceof RpcError) return error

@@ -1,4 +1,5 @@
 import { fileURLToPath } from 'node:url'
+import { deferred } from '../../runtime/deferred.ts'
 import { KeelsonError, messageOf } from '../../runtime/errors.ts'
 import { suggestion } from '../../runtime/suggest.ts'
 import type { Bus } from '../bus.ts'
@@ -15,7 +16,7 @@ import { createServices } from './scoped-node.ts'
 import { Slot } from './slot.ts'
 
 export interface HostDeps extends Omit<Surroundings, 'exchange' | 'node'> {
-  readonly parts: Omit<NodeAccess, 'services' | 'plugins'>
+  readonly parts: Omit<NodeAccess, 'services' | 'plugins' | 'started'>
   /** A required plugin has failed. */
   onFatal(error: KeelsonError): void
 }
@@ -35,6 +36,7 @@ export class PluginHost {
   }
   private readonly deps: HostDeps
   private readonly hub = new Hub()
+  private readonly started = deferred()
   private readonly scope: Scope
   private readonly slots: readonly Slot[]
   /** In the order that they last started. */
@@ -45,7 +47,12 @@ export class PluginHost {
     this.deps = deps
     this.scope = new Scope(deps.env.clock, (error) => deps.env.log.error('Event listener failed', { error }))
     this.bus = createScopedBus(this.hub, this.scope, deps.env, 'node')
-    const node: NodeAccess = { ...deps.parts, services: createServices(), plugins: this.control }
+    const node: NodeAccess = {
+      ...deps.parts,
+      services: createServices(),
+      plugins: this.control,
+      started: this.started.promise,
+    }
     this.slots = plugins.map((loaded) => this.createSlot(loaded, node))
   }
 
@@ -64,6 +71,7 @@ export class PluginHost {
       else if (launching.size > 0) await Promise.race(launching)
       else this.phase = 'running'
     }
+    this.started.resolve()
     const conditions = this.slots.map((slot) => slot.loaded.plugin.startWhen)
     if (conditions.some((when) => when?.peers)) this.bus.on(PeerJoined, () => this.review())
     if (conditions.some((when) => when?.block)) this.bus.on(NewHead, () => this.review())

@@ -24,6 +24,4 @@ export function addInfoMethods({ rpc, node, paths }: PluginContext): void {
   rpc.add('web3_sha3', (params) =>
     toHex(keccak256(fromHex(textArgument(params, 'whole bytes of hex with 0x', /^0x([0-9a-f]{2})*$/i)))),
   )
-
-  rpc.add('rpc_modules', () => Object.fromEntries(node.rpc.families().map((family) => [family, '1.0'])))
 }

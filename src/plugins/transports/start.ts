@@ -9,8 +9,10 @@ import { startIpcServer } from '../../rpc/transports/ipc.ts'
 import { ipcPathOf } from '../../rpc/transports/ipc-path.ts'
 import { jwtAuthenticator } from '../../rpc/transports/jwt.ts'
 import { webSocketHandler } from '../../rpc/transports/websocket.ts'
+import type { RpcDispatcher } from '../../rpc/types.ts'
+import { deferred } from '../../runtime/deferred.ts'
 import { codeOf, messageOf } from '../../runtime/errors.ts'
-import { MiB } from '../../runtime/units.ts'
+import { MiB, SECOND_MS } from '../../runtime/units.ts'
 import { transportFlags } from './flags.ts'
 import { type RpcAddresses, RpcEndpoints } from './service.ts'
 
@@ -20,6 +22,8 @@ type Context = PluginContext<typeof transportFlags>
 const MAX_HTTP_BYTES = 5 * MiB
 const MAX_WS_BYTES = 32 * MiB
 const MAX_ENGINE_BYTES = 128 * MiB
+/** A plugin that is slow to start, or that calls the node's own port as it starts, holds calls no longer than this. */
+const MAX_HOLD_MS = 5 * SECOND_MS
 const ENGINE_FAMILIES = ['engine', 'eth']
 /** Wallets in a browser. No page can send these origins, and CORS does not bind extensions. */
 const EXTENSION_ORIGINS = ['chrome-extension://*', 'moz-extension://*']
@@ -36,28 +40,28 @@ async function open(context: Context, flag: 'http' | 'ws' | 'authrpc', handlers:
   return server.authority
 }
 
-function httpEndpoint({ settings, node }: Context): Endpoint {
+function httpEndpoint({ settings }: Context, dispatcher: RpcDispatcher): Endpoint {
   const guard = allOf(
     hostGuard(settings['http.vhosts'], '--http.vhosts'),
     originGuard([...settings['http.corsdomain'], ...EXTENSION_ORIGINS], '--http.corsdomain'),
   )
-  return { dispatcher: node.rpc, families: [...settings['http.api'], 'rpc'], guard, maxRequestBytes: MAX_HTTP_BYTES }
+  return { dispatcher, families: [...settings['http.api'], 'rpc'], guard, maxRequestBytes: MAX_HTTP_BYTES }
 }
 
-function wsEndpoint({ settings, node }: Context): Endpoint {
+function wsEndpoint({ settings }: Context, dispatcher: RpcDispatcher): Endpoint {
   // geth checks no host here, and containers reach it by their own names.
   const usualHosts = isLoopback(settings['ws.addr']) ? ['localhost'] : ['*']
   const guard = allOf(
     hostGuard(settings['ws.vhosts'].length > 0 ? settings['ws.vhosts'] : usualHosts, '--ws.vhosts'),
     originGuard(settings['ws.origins'], '--ws.origins'),
   )
-  return { dispatcher: node.rpc, families: [...settings['ws.api'], 'rpc'], guard, maxRequestBytes: MAX_WS_BYTES }
+  return { dispatcher, families: [...settings['ws.api'], 'rpc'], guard, maxRequestBytes: MAX_WS_BYTES }
 }
 
-async function openWeb(context: Context): Promise<Pick<RpcAddresses, 'http' | 'ws'>> {
+async function openWeb(context: Context, dispatcher: RpcDispatcher): Promise<Pick<RpcAddresses, 'http' | 'ws'>> {
   const { settings } = context
-  const onRequest = httpHandler(httpEndpoint(context))
-  const onUpgrade = webSocketHandler(wsEndpoint(context), context)
+  const onRequest = httpHandler(httpEndpoint(context, dispatcher))
+  const onUpgrade = webSocketHandler(wsEndpoint(context, dispatcher), context)
   const samePort = settings['http.port'] === settings['ws.port'] && settings['ws.port'] !== 0
   const shared = settings.http && settings.ws && samePort && settings['http.addr'] === settings['ws.addr']
   const http = settings.http && (await open(context, 'http', shared ? { onRequest, onUpgrade } : { onRequest }))
@@ -65,13 +69,13 @@ async function openWeb(context: Context): Promise<Pick<RpcAddresses, 'http' | 'w
   return { http: http ? `http://${http}` : undefined, ws: ws ? `ws://${ws}` : undefined }
 }
 
-async function openIpc(context: Context): Promise<string | undefined> {
+async function openIpc(context: Context, dispatcher: RpcDispatcher): Promise<string | undefined> {
   const { settings, paths, node, log } = context
   const asked = context.isSet('ipcpath')
   if (settings.ipcdisable || settings.ipcpath === '' || (!asked && (node.simulated || !paths))) return undefined
   const path = ipcPathOf(settings.ipcpath, paths?.root)
   try {
-    context.onStop((await startIpcServer(path, node.rpc, context)).close)
+    context.onStop((await startIpcServer(path, dispatcher, context)).close)
     return path
   } catch (error) {
     if (asked) throw error
@@ -81,7 +85,7 @@ async function openIpc(context: Context): Promise<string | undefined> {
 }
 
 /** Unasked, it opens only where a consensus client may come, so that several nodes can share a host. */
-async function openAuthenticated(context: Context): Promise<string | undefined> {
+async function openAuthenticated(context: Context, dispatcher: RpcDispatcher): Promise<string | undefined> {
   const { settings, paths, node, chain, log } = context
   const asked = Object.keys(transportFlags).some((flag) => flag.startsWith('authrpc.') && context.isSet(flag))
   const canMerge = chain.config.terminalTotalDifficulty !== undefined && !settings.dev
@@ -89,7 +93,7 @@ async function openAuthenticated(context: Context): Promise<string | undefined> 
   const secretPath = settings['authrpc.jwtsecret'] ?? (paths && join(paths.root, 'jwtsecret'))
   if (!secretPath) throw new KeelsonError('NO_JWT_SECRET', 'a node with no data directory needs --authrpc.jwtsecret')
   const endpoint: Endpoint = {
-    dispatcher: node.rpc,
+    dispatcher,
     families: ENGINE_FAMILIES,
     guard: hostGuard(settings['authrpc.vhosts'], '--authrpc.vhosts'),
     authenticate: jwtAuthenticator(loadOrCreateJwtSecret(secretPath, context.random), context.clock),
@@ -103,6 +107,25 @@ async function openAuthenticated(context: Context): Promise<string | undefined> 
     log.warn('Running without the Engine API', { reason: messageOf(error) })
     return undefined
   }
+}
+
+/** Ports open early, so that a clash stops the node at once. Calls wait until later plugins have added their methods. */
+function holdUntilStarted({ node, tasks }: Context): RpcDispatcher {
+  const release = deferred()
+  void node.started.then(release.resolve)
+  tasks.after('release held calls', MAX_HOLD_MS, () => release.resolve())
+  let isHolding = true
+  void release.promise.then(() => (isHolding = false))
+  const connect: RpcDispatcher['connect'] = (options) => {
+    const connection = node.rpc.connect(options)
+    if (!isHolding) return connection
+    return {
+      call: (method, params) => release.promise.then(() => connection.call(method, params)),
+      handle: (request, reply) => release.promise.then(() => connection.handle(request, reply)),
+      close: () => connection.close(),
+    }
+  }
+  return { ...node.rpc, connect }
 }
 
 function warnOfUnknownFamilies({ settings, node, log }: Context): void {
@@ -122,10 +145,11 @@ export async function startTransports(context: Context): Promise<void> {
   })
   rpc.add('rpc_methods', () => node.rpc.methods(), { authenticated: true })
 
+  const dispatcher = holdUntilStarted(context)
   const addresses = {
-    ...(await openWeb(context)),
-    ipc: await openIpc(context),
-    authrpc: await openAuthenticated(context),
+    ...(await openWeb(context, dispatcher)),
+    ipc: await openIpc(context, dispatcher),
+    authrpc: await openAuthenticated(context, dispatcher),
   }
   node.services.offer(RpcEndpoints, addresses)
   rpc.add('rpc_endpoints', () => addresses, { authenticated: true })
@@ -133,5 +157,5 @@ export async function startTransports(context: Context): Promise<void> {
   if (addresses.ws) log.info('WebSocket server started', { url: addresses.ws })
   if (addresses.ipc) log.info('IPC socket opened', { path: addresses.ipc })
   if (addresses.authrpc) log.info('Engine API started', { url: addresses.authrpc })
-  warnOfUnknownFamilies(context)
+  void node.started.then(() => context.signal.aborted || warnOfUnknownFamilies(context))
 }

@@ -1,0 +1,36 @@
+import { parseDurationMs } from '../../runtime/duration.ts'
+import { asBoolean, asCount, asString, BadValue, objectOf, oneOf, optional } from '../params.ts'
+
+const flag = optional(asBoolean, false)
+
+const asTracerConfig = objectOf({
+  onlyTopCall: flag,
+  withLog: flag,
+  diffMode: flag,
+  disableCode: flag,
+  disableStorage: flag,
+  includeEmpty: flag,
+})
+
+function asDurationMs(value: unknown): number {
+  const durationMs = parseDurationMs(asString(value))
+  if (durationMs === undefined) throw new BadValue('expected a duration, such as "10s"')
+  return durationMs
+}
+
+const asFields = objectOf({
+  /** The struct tracer has no name. */
+  tracer: optional(oneOf('', 'callTracer', 'prestateTracer'), ''),
+  tracerConfig: (value) => asTracerConfig(value ?? {}),
+  timeout: optional(asDurationMs),
+  enableMemory: flag,
+  disableStack: flag,
+  disableStorage: flag,
+  enableReturnData: flag,
+  /** The struct tracer stops after this many bytes. */
+  limit: optional(asCount, 0),
+})
+
+export type TraceOptions = ReturnType<typeof asFields>
+
+export const asTraceOptions = (value: unknown): TraceOptions => asFields(value ?? {})

@@ -1,0 +1,14 @@
+import { HOUR_MS, MINUTE_MS, SECOND_MS } from './units.ts'
+
+const UNIT_MS: Readonly<Record<string, number>> = { ns: 1e-6, us: 1e-3, ms: 1, s: SECOND_MS, m: MINUTE_MS, h: HOUR_MS }
+const PART = /(\d{1,15}(?:\.\d{1,15})?)(ns|us|ms|s|m|h)/g
+
+/**
+ * Reads a duration as geth's flags and options write it. Undefined for anything else.
+ * @example parseDurationMs('1m30s') // 90000
+ */
+export function parseDurationMs(text: string): number | undefined {
+  if (text === '0') return 0
+  if (text === '' || text.replace(PART, '') !== '') return undefined
+  return [...text.matchAll(PART)].reduce((sum, [, count, unit = '']) => sum + Number(count) * (UNIT_MS[unit] ?? 0), 0)
+}
