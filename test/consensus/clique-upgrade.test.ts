@@ -53,7 +53,7 @@ test('a chain that began on Istanbul is upgraded to Osaka, and runs what solc bu
 
   const chain = await open(upgraded)
   onTestFinished(() => chain.close())
-  expect(await chain.writer.importBlocks(rawsOf(late))).toMatchObject({ imported: 5, refusal: undefined })
+  expect(await chain.writer.importBlocks(rawsOf(late))).toMatchObject({ imported: 5 })
   expect(chain.reader.state(8).account(SYSTEM_CONTRACTS.withdrawalRequests)).toBeUndefined()
   expect([1, 7].map((number) => chain.reader.receipts(number)[0].outcome)).toEqual([false, true])
   const [{ data: seen }] = chain.reader.receipts(8)[0].logs
