@@ -1,4 +1,4 @@
-import { bodyOfBlock } from '../primitives/block.ts'
+import { type Block, bodyOfBlock } from '../primitives/block.ts'
 import { type Address, type Bytes, EMPTY_BYTES, type Hash, keyOf } from '../primitives/bytes.ts'
 import type { BlockId, Header } from '../primitives/header.ts'
 import { encodeSlimReceipts, type Receipt } from '../primitives/receipt.ts'
@@ -93,16 +93,30 @@ export class BlockStore {
     return location && { number: decodeNumber(location), index: decodeNumber(location, NUMBER_BYTES) }
   }
 
-  putBlock(
-    { header, raw }: { header: Header; raw: Bytes },
-    totalDifficulty: bigint,
-    senders: readonly Address[],
-  ): void {
-    const key = keyFor(header)
+  counts(): { canonical: number; transactions: number } {
+    return { canonical: this.canonical.size().entries, transactions: this.transactions.size().entries }
+  }
+
+  putHeader(header: Header, totalDifficulty: bigint): void {
     this.numbers.put(header.hash, encodeNumber(header.number))
-    this.headers.put(key, encodeRlp([encoded(header.raw), totalDifficulty]))
-    this.bodies.put(key, bodyOfBlock(raw))
-    this.senderLists.put(key, Buffer.concat(senders))
+    this.headers.put(keyFor(header), encodeRlp([encoded(header.raw), totalDifficulty]))
+  }
+
+  putBlock({ header, raw }: Block, totalDifficulty: bigint, senders: readonly Address[]): void {
+    this.putHeader(header, totalDifficulty)
+    this.bodies.put(keyFor(header), bodyOfBlock(raw))
+    this.senderLists.put(keyFor(header), Buffer.concat(senders))
+  }
+
+  /** For a block that was downloaded with its receipts, and not executed. */
+  putDownloaded(id: BlockId, rawBody: Bytes, slimReceipts: Bytes): void {
+    this.bodies.put(keyFor(id), rawBody)
+    this.receiptLists.put(keyFor(id), slimReceipts)
+  }
+
+  /** Whether the block went through import with its signatures checked, rather than being downloaded as history. */
+  hasSenders(id: BlockId): boolean {
+    return this.senderLists.get(keyFor(id)) !== undefined
   }
 
   putResults(id: BlockId, receipts: readonly Receipt[], changes: readonly AccountChange[]): void {

@@ -2,7 +2,7 @@ import type { ConsensusEngine } from '../consensus/engine.ts'
 import { executeBlock } from '../execution/block.ts'
 import { type Block, decodeBlock, decodeBlockHeader } from '../primitives/block.ts'
 import { type Address, type Bytes, type Hash, type Key, keyOf, toHex } from '../primitives/bytes.ts'
-import { type BlockId, type Header, isProofOfStake } from '../primitives/header.ts'
+import { type BlockId, type Header, idOf } from '../primitives/header.ts'
 import type { Receipt } from '../primitives/receipt.ts'
 import { KeelsonError } from '../runtime/errors.ts'
 import { LruCache } from '../runtime/lru.ts'
@@ -12,13 +12,14 @@ import type { StateSource } from '../state/source.ts'
 import { blockHashesFor } from './block-hashes.ts'
 import { splitAddresses } from './block-store.ts'
 import type { ChainStore } from './chain-store.ts'
+import { overtakes, totalDifficultyOf } from './fork-choice.ts'
 import { type BlockEffect, HeadMove, type HeadMoveOptions } from './head-move.ts'
 import { stored } from './meta.ts'
 import { verifyOutcome } from './outcome.ts'
 import { branchOf, verifyReplay } from './past-states.ts'
 import { type Precheck, precheck } from './precheck.ts'
 import type { StoredChain } from './reader.ts'
-import { type Reason, reasonFor, tooDeep, unknownParent } from './refusal.ts'
+import { noState, type Reason, reasonFor, tooDeep, unknownParent } from './refusal.ts'
 import type { ChainUpdate, ForkChoice, ImportOptions, ImportResult, Refusal } from './types.ts'
 
 export interface CheckedBlock {
@@ -83,6 +84,7 @@ export class Importer {
   importBlocks(blocks: readonly CheckedBlock[], { head = 'auto' }: ImportOptions = {}): ImportResult {
     const tally: Tally = { imported: 0, known: 0, transactions: 0, gasUsed: 0n }
     const done = (): number => tally.imported + tally.known
+    if (this.chain.states.isStateless()) return { ...tally, refusal: { ...noState(), index: 0 } }
     while (done() < blocks.length) {
       const rest = blocks.slice(done())
       const end = this.commit(rest.length, (move, storedNow) =>
@@ -96,6 +98,7 @@ export class Importer {
   }
 
   setHead(choice: ForkChoice): Refusal | undefined {
+    if (this.chain.states.isStateless()) return { ...noState(), index: 0 }
     const target = this.chain.header(choice.head)
     if (!target) throw new KeelsonError('UNKNOWN_BLOCK', `block ${toHex(choice.head)} is not stored`)
     const failure = this.switchTo(target, () => {
@@ -137,12 +140,12 @@ export class Importer {
       if ('block' in next) {
         const refused = extendsHead ? this.extend(move, next) : this.storeSide(next)
         if (refused) return { refused }
-        storedNow.push({ number: header.number, hash: header.hash })
+        storedNow.push(idOf(header))
         tally.imported++
         tally.transactions += next.block.transactions.length
         tally.gasUsed += header.gasUsed
       } else tally.known++
-      if (movesHead && this.overtakes(header, move.head)) return { overtaking: header }
+      if (movesHead && overtakes(header, move.head, this.chain, this.engine)) return { overtaking: header }
     }
     return {}
   }
@@ -150,12 +153,14 @@ export class Importer {
   /** Sorts an input into a new block, the header of a stored one, or a refusal. */
   private admit({ raw, precheck: earlier }: CheckedBlock): NewBlock | Header | Reason {
     if (earlier.status === 'refused') return earlier.reason
-    if (earlier.status === 'known') {
-      const known = this.chain.header(decodeBlockHeader(raw).hash)
-      return known ?? this.admit({ raw, precheck: precheck(raw, { chain: this.chain, engine: this.engine }) })
+    if (earlier.status === 'passed') {
+      const block = decodeBlock(raw)
+      return this.chain.isImported(block.header) ? block.header : { block, senders: splitAddresses(earlier.senders) }
     }
-    const block = decodeBlock(raw)
-    return this.chain.header(block.header.hash) ?? { block, senders: splitAddresses(earlier.senders) }
+    // It was stored when it was checked, but perhaps only as downloaded history, or it has been pruned since.
+    const header = decodeBlockHeader(raw)
+    if (this.chain.isImported(header)) return header
+    return this.admit({ raw, precheck: precheck(raw, { chain: this.chain, engine: this.engine }, false) })
   }
 
   private extend(move: HeadMove, next: NewBlock): Reason | undefined {
@@ -200,7 +205,7 @@ export class Importer {
     this.engine.verifyBody(block, this.chain)
     const source = parentState()
     const execution = source && this.execute(next, parent, source)
-    this.store.blocks.putBlock(block, this.totalDifficulty(parent) + block.header.difficulty, senders)
+    this.store.blocks.putBlock(block, totalDifficultyOf(parent, this.chain) + block.header.difficulty, senders)
     if (execution) this.store.blocks.putResults(block.header, execution.receipts, execution.changes)
     return execution
   }
@@ -215,13 +220,6 @@ export class Importer {
     })
     verifyOutcome(header, outcome, state)
     return { receipts: outcome.receipts, changes: state.changes(), diff: state.diff }
-  }
-
-  private overtakes(candidate: Header, head: Header): boolean {
-    if (this.chain.isCanonical(candidate)) return false
-    if (isProofOfStake(candidate) || isProofOfStake(head)) return isProofOfStake(candidate)
-    const lead = this.totalDifficulty(candidate) - this.totalDifficulty(head)
-    return lead === 0n ? this.engine.winsTie(candidate, head, this.chain) : lead > 0n
   }
 
   /** One commit that takes the head to any stored block, or leaves it where it was. */
@@ -263,7 +261,7 @@ export class Importer {
   }
 
   private executeStored(move: HeadMove, block: Block): BlockEffect {
-    const senders = stored(this.store.blocks.senders(block.header), `the senders of block ${block.header.number}`)
+    const senders = stored(this.chain.senders(block.header.hash), `the senders of block ${block.header.number}`)
     try {
       const execution = this.execute({ block, senders }, move.head, move.state)
       this.store.blocks.putResults(block.header, execution.receipts, execution.changes)
@@ -271,10 +269,6 @@ export class Importer {
     } catch (error) {
       throw new Refused(reasonFor(error, block.header))
     }
-  }
-
-  private totalDifficulty(block: BlockId): bigint {
-    return stored(this.store.blocks.header(block), `header ${block.number}`).totalDifficulty
   }
 
   private canonicalNumber(role: string, hash: Hash): number {

@@ -1,11 +1,12 @@
 import type { ConsensusEngine } from '../consensus/engine.ts'
 import type { ChainStore } from './chain-store.ts'
 import type { HeadMoveOptions } from './head-move.ts'
-import { type Commit, Importer } from './importer.ts'
+import type { Commit } from './importer.ts'
 import type { JobContext, JobRunner } from './jobs.ts'
 import type { StoredChain } from './reader.ts'
 import type { WriterContext } from './write-jobs.ts'
 import type { Workers } from './writer.ts'
+import { createWriterContext } from './writer-context.ts'
 
 function runnerIn(context: JobContext | WriterContext): JobRunner {
   return {
@@ -25,6 +26,6 @@ export function inThreadWorkers(
   writes: HeadMoveOptions,
   onCommit: (commit: Commit) => void,
 ): Workers {
-  const importer = new Importer(store, context, writes, onCommit)
-  return { writer: runnerIn({ ...context, importer }), jobs: runnerIn(context), checkers: 1, close: async () => {} }
+  const writer = runnerIn(createWriterContext(store, context, writes, onCommit))
+  return { writer, jobs: runnerIn(context), checkers: 1, close: async () => {} }
 }

@@ -1,5 +1,5 @@
 import { BLOOM_BITS, bloomBitsOf, hasBloomBit } from '../primitives/bloom.ts'
-import type { Bytes } from '../primitives/bytes.ts'
+import { type Bytes, EMPTY_BYTES } from '../primitives/bytes.ts'
 import { BLOOM_BYTES } from '../primitives/header.ts'
 import type { Database, Table } from '../store/database.ts'
 import { deleteRange, encodeNumber } from '../store/keys.ts'
@@ -14,6 +14,23 @@ type BloomAt = (number: number) => Bytes
 type Query = number[][][]
 
 const vectorKey = (section: number, bit: number): Bytes => encodeNumber(section, Buffer.of(bit >> 8, bit & 0xff))
+
+/** For each bloom bit, the section's blocks that have it. Undefined if none does. */
+function rotate(section: number, bloomAt: BloomAt): (Bytes | undefined)[] {
+  const vectors = new Array<Bytes | undefined>(BLOOM_BITS)
+  for (let offset = 0; offset < SECTION_BLOCKS; offset++) {
+    const bloom = bloomAt(section * SECTION_BLOCKS + offset)
+    for (let bit = 0; bit < BLOOM_BITS; bit++) {
+      if (bloom[BLOOM_BYTES - 1 - (bit >> 3)] === 0) bit += 7
+      else if (hasBloomBit(bloom, bit)) {
+        const vector = vectors[bit] ?? Buffer.alloc(VECTOR_BYTES)
+        vectors[bit] = vector
+        vector[offset >> 3] = (vector[offset >> 3] as number) | (0x80 >> (offset & 7))
+      }
+    }
+  }
+  return vectors
+}
 
 /**
  * Header blooms, turned on their side: for each section and each bloom bit, one vector with a bit for each block. A
@@ -30,19 +47,17 @@ export class LogIndex {
   add(number: number, bloomAt: BloomAt): void {
     if ((number + 1) % SECTION_BLOCKS !== 0) return
     const section = Math.floor(number / SECTION_BLOCKS)
-    const vectors = new Array<Bytes | undefined>(BLOOM_BITS)
-    for (let offset = 0; offset < SECTION_BLOCKS; offset++) {
-      const bloom = bloomAt(section * SECTION_BLOCKS + offset)
-      for (let bit = 0; bit < BLOOM_BITS; bit++) {
-        if (bloom[BLOOM_BYTES - 1 - (bit >> 3)] === 0) bit += 7
-        else if (hasBloomBit(bloom, bit)) {
-          const vector = vectors[bit] ?? Buffer.alloc(VECTOR_BYTES)
-          vectors[bit] = vector
-          vector[offset >> 3] = (vector[offset >> 3] as number) | (0x80 >> (offset & 7))
-        }
-      }
-    }
-    for (const [bit, vector] of vectors.entries()) if (vector) this.vectors.put(vectorKey(section, bit), vector)
+    for (const [bit, vector] of rotate(section, bloomAt).entries())
+      if (vector) this.vectors.put(vectorKey(section, bit), vector)
+  }
+
+  /** Whether the section that ends with this block, if one does, is stored as its headers say. */
+  holds(number: number, bloomAt: BloomAt): boolean {
+    if ((number + 1) % SECTION_BLOCKS !== 0) return true
+    const section = Math.floor(number / SECTION_BLOCKS)
+    return Array.from(rotate(section, bloomAt)).every((vector = EMPTY_BYTES, bit) =>
+      vector.equals(this.vectors.get(vectorKey(section, bit)) ?? EMPTY_BYTES),
+    )
   }
 
   /** Called for each block that stops being canonical. */

@@ -1,12 +1,12 @@
-import { fromHex, toHex } from '../primitives/bytes.ts'
+import { type Bytes, fromHex, toHex } from '../primitives/bytes.ts'
 import type { ChainConfig } from '../primitives/chain-config.ts'
-import { type Database, StorageError, type Table } from '../store/database.ts'
+import { type Database, damaged, StorageError, type Table } from '../store/database.ts'
 import { decodeNumber, encodeNumber } from '../store/keys.ts'
 
 /** Raise it, with a migration, whenever stored bytes change their meaning. */
 export const FORMAT_VERSION = 1
 
-/** The numbers that describe a stored chain. All but the first are canonical block numbers. */
+/** The numbers that describe a stored chain. Most are canonical block numbers. */
 export type Marker =
   | 'format'
   | 'head'
@@ -16,8 +16,13 @@ export type Marker =
   | 'oldestState'
   /** The oldest state whose trie nodes are kept. */
   | 'oldestTrie'
+  /** The last block downloaded without its state. While it is set, the database holds no complete state. */
+  | 'historyHead'
+  /** Set for a light client, whose head follows its headers. */
+  | 'headersOnly'
 
 const CONFIG_KEY = Buffer.from('config')
+const PROGRESS_KEY = Buffer.from('stateProgress')
 
 // JSON has neither bigints nor bytes, so each is an object with one tagged key.
 function tag(this: Record<string, unknown>, key: string, value: unknown): unknown {
@@ -61,6 +66,16 @@ export class ChainMeta {
     if (!this.table.get(CONFIG_KEY)?.equals(value)) this.table.put(CONFIG_KEY, value)
   }
 
+  /** The downloader's note of how far the state has come. */
+  stateProgress(): Bytes | undefined {
+    return this.table.get(PROGRESS_KEY)
+  }
+
+  setStateProgress(progress: Bytes | undefined): void {
+    if (progress) this.table.put(PROGRESS_KEY, progress)
+    else this.table.delete(PROGRESS_KEY)
+  }
+
   /** Whether a chain is stored here. Throws if a later release stored it. */
   holdsChain(): boolean {
     const format = this.find('format')
@@ -74,6 +89,6 @@ export class ChainMeta {
 
 /** Returns something that every intact database holds. */
 export function stored<T>(value: T | undefined, what: string): T {
-  if (value === undefined) throw new StorageError('DAMAGED', `the database is damaged: it lacks ${what}`)
+  if (value === undefined) throw damaged(`it lacks ${what}`)
   return value
 }

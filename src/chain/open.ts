@@ -15,7 +15,7 @@ import { updateGenesis, writeGenesis } from './genesis.ts'
 import type { Commit } from './importer.ts'
 import type { JobRunner } from './jobs.ts'
 import { StoredChain } from './reader.ts'
-import type { ChainReader, ChainWriter } from './types.ts'
+import type { ChainReader, ChainWriter, DownloadWriter } from './types.ts'
 import { QueuedWriter, type Workers } from './writer.ts'
 
 export interface ChainOptions {
@@ -36,11 +36,16 @@ export interface ChainOptions {
   readonly stateHistory?: number | undefined
   /** Memory for state that waits to be written. By default a share of what the process may use. */
   readonly cacheBytes?: number | undefined
+  /** Keeps an index of trie nodes by hash, which serving fast sync needs. Left as it is when undefined. */
+  readonly indexNodes?: boolean | undefined
+  /** Whether this is a light client's chain. A chain with blocks cannot change kind. Left as it is when undefined. */
+  readonly headersOnly?: boolean | undefined
 }
 
 export interface Chain {
   readonly reader: ChainReader
   readonly writer: ChainWriter
+  readonly downloads: DownloadWriter
   readonly engine: ConsensusEngine
   readonly jobs: JobRunner
   /** Finishes the write in progress, then frees the folder. */
@@ -71,6 +76,7 @@ export async function openChain(options: ChainOptions, environment: Environment)
         : openLmdb(path, { mapBytes: INITIAL_MAP_BYTES })
     const store = openChainStore(database)
     await settleGenesis(store, options)
+    settleKind(store, options)
     return await startChain(store, options, environment, release)
   } catch (error) {
     await release()
@@ -83,6 +89,21 @@ async function settleGenesis(store: ChainStore, { genesis, defaultGenesis }: Cha
   const first = genesis ?? (await defaultGenesis?.())
   if (!first) throw new KeelsonError('NO_CHAIN', 'the data directory holds no chain: run `keelson init GENESIS.json`')
   writeGenesis(store, first)
+}
+
+function settleKind({ database, meta, state }: ChainStore, { headersOnly, indexNodes }: ChainOptions): void {
+  const isLight = meta.find('headersOnly') !== undefined
+  if (headersOnly !== undefined && headersOnly !== isLight) {
+    if (meta.get('head') > 0 || (meta.find('historyHead') ?? 0) > 0) {
+      const holds = isLight ? "a light client's headers: use --syncmode light, or" : 'a full chain: for a light client,'
+      throw new KeelsonError('WRONG_SYNC_MODE', `the data directory holds ${holds} pick another --datadir`)
+    }
+    database.write(() => {
+      for (const marker of ['headersOnly', 'historyHead'] as const) meta.set(marker, headersOnly ? 0 : undefined)
+    })
+  }
+  if (indexNodes !== undefined && indexNodes !== state.nodeIndex.enabled)
+    database.write(() => state.indexNodes(indexNodes))
 }
 
 async function startChain(
@@ -119,5 +140,5 @@ async function startChain(
     await workers.close()
     await release()
   }
-  return { reader: chain, writer, engine, jobs: workers.jobs, close: () => (closing ??= close()) }
+  return { reader: chain, writer, downloads: writer, engine, jobs: workers.jobs, close: () => (closing ??= close()) }
 }

@@ -1,12 +1,13 @@
-import { type Key, keyOf } from '../primitives/bytes.ts'
+import { type Hash, type Key, keyOf } from '../primitives/bytes.ts'
 import type { Header } from '../primitives/header.ts'
+import { EMPTY_TRIE_ROOT } from '../primitives/keccak.ts'
 import { KeelsonError } from '../runtime/errors.ts'
 import { LruCache } from '../runtime/lru.ts'
 import { MiB } from '../runtime/units.ts'
 import { BlockState } from '../state/block-state.ts'
 import { StateDiff, StateOverlay } from '../state/overlay.ts'
-import type { StateSource } from '../state/source.ts'
-import { StorageError } from '../store/database.ts'
+import { EMPTY_SOURCE, type StateSource } from '../state/source.ts'
+import { damaged } from '../store/database.ts'
 import type { ChainStore } from './chain-store.ts'
 import { stored } from './meta.ts'
 import type { ChainReader } from './types.ts'
@@ -35,10 +36,7 @@ export function branchOf(
 
 export function verifyReplay(state: BlockState, expected: Header): void {
   if (state.root().equals(expected.stateRoot)) return
-  throw new StorageError(
-    'DAMAGED',
-    `the database is damaged: its records do not lead to block ${expected.number}'s state`,
-  )
+  throw damaged(`its records do not lead to block ${expected.number}'s state`)
 }
 
 export function stateUnavailable(reason: string): KeelsonError {
@@ -51,6 +49,7 @@ export class PastStates {
   private readonly chain: Headers
   /** By the hashes of the two blocks that a diff leads between. A diff stays true whatever the head does. */
   private readonly rebuilt = new LruCache<Key, StateDiff>(REBUILT_CACHE_BYTES, (diff) => diff.bytes + 1024)
+  private genesisDiff: StateDiff | undefined
 
   constructor(store: ChainStore, chain: Headers) {
     this.store = store
@@ -59,7 +58,7 @@ export class PastStates {
 
   /** Accounts, slots and code. Its trie nodes are not to be used. */
   values(header: Header): StateSource {
-    if (!this.chain.isCanonical(header)) return this.withTrie(header)
+    if (this.isStateless() || !this.chain.isCanonical(header)) return this.withTrie(header)
     const oldest = this.store.meta.get('oldestState')
     if (header.number < oldest) {
       throw stateUnavailable(`the state of block ${header.number} is no longer kept; the oldest is block ${oldest}'s`)
@@ -70,10 +69,12 @@ export class PastStates {
   withTrie(header: Header): StateSource {
     const source = this.findWithTrie(header)
     if (source) return source
+    if (this.isStateless()) throw stateUnavailable(`the state of block ${header.number} has not been downloaded`)
     throw stateUnavailable(`block ${header.number} is not executed, or not within ${RECENT_STATES} blocks of the head`)
   }
 
   findWithTrie(header: Header): StateSource | undefined {
+    if (this.isStateless()) return header.number === 0 ? this.genesis(header) : undefined
     const branch = branchOf(this.chain, header, MAX_BRANCH_BLOCKS)
     if (!branch) return undefined
     const { fork, blocks } = branch
@@ -93,6 +94,22 @@ export class PastStates {
     this.rebuilt.delete(parentKey)
     upToParent.merge(diff)
     this.rebuilt.set(keyOf(fork.hash) + keyOf(tip.hash), upToParent)
+  }
+
+  /** The genesis state, from its record rather than from the flat state, which a download overwrites. */
+  genesis(header: Header): StateOverlay {
+    const onlyCode = { ...EMPTY_SOURCE, code: (codeHash: Hash) => this.store.state.code(codeHash) }
+    if (!this.genesisDiff) {
+      const state = new BlockState(onlyCode, EMPTY_TRIE_ROOT)
+      state.replay(stored(this.store.blocks.changes(header), 'the genesis state'), 'after')
+      verifyReplay(state, header)
+      this.genesisDiff = state.diff
+    }
+    return new StateOverlay(onlyCode, this.genesisDiff)
+  }
+
+  isStateless(): boolean {
+    return this.store.meta.find('historyHead') !== undefined
   }
 
   private canonical(number: number): StateSource {

@@ -2,6 +2,7 @@
 import { MAX_UNCLES } from '../consensus/ethash/engine.ts'
 import { type Block, decodeBlock, decodeBlockHeader } from '../primitives/block.ts'
 import type { Address, Bytes } from '../primitives/bytes.ts'
+import type { ChainConfig } from '../primitives/chain-config.ts'
 import { decodeHeader, type Header } from '../primitives/header.ts'
 import { InvalidBlockError } from '../primitives/invalid-block.ts'
 import { readList } from '../primitives/rlp-decode.ts'
@@ -9,6 +10,7 @@ import { recoverSender } from '../primitives/transaction-codec.ts'
 import { verifyBodyMatches } from './body.ts'
 import { defineJob, type JobContext } from './jobs.ts'
 import { type Reason, reasonFor, undecodable, unknownParent, unsupportedFork } from './refusal.ts'
+import type { Refusal } from './types.ts'
 
 export type Precheck =
   /** The senders are joined into one buffer, which crosses threads much faster than a list. */
@@ -24,13 +26,13 @@ function recoverSenders({ transactions }: Block): Address[] {
   })
 }
 
-export function precheck(raw: Bytes, { chain, engine }: JobContext): Precheck {
+export function precheck(raw: Bytes, { chain, engine }: JobContext, skipKnown = true): Precheck {
   let header: Header | undefined
   let block: Block
   try {
     header = decodeBlockHeader(raw)
     // The same header with another body is not the stored block, and must be refused.
-    if (chain.rawBlock(header.hash)?.equals(raw)) return { status: 'known' }
+    if (skipKnown && chain.rawBlock(header.hash)?.equals(raw)) return { status: 'known' }
     block = decodeBlock(raw)
   } catch (error) {
     return { status: 'refused', reason: undecodable(error, chain.config, () => readList(raw).raw(), header) }
@@ -71,25 +73,47 @@ export const precheckBlocks = defineJob(import.meta.url, 'precheckBlocks', (bloc
   return results
 })
 
-export const checkHeader = defineJob(
+/** The first header whose encoding or seal is refused, if there is one. */
+export const precheckHeaders = defineJob(
   import.meta.url,
-  'checkHeader',
-  (raw: Bytes, { chain, engine }): Reason | undefined => {
-    let header: Header
-    try {
-      header = decodeHeader(raw)
-    } catch (error) {
-      return undecodable(error, chain.config, () => raw)
+  'precheckHeaders',
+  (headers: readonly Bytes[], { chain, engine }): Refusal | undefined => {
+    for (const [index, raw] of headers.entries()) {
+      const reason = refuseHeader(
+        raw,
+        chain.config,
+        (header) => void (chain.rawHeader(header.hash) ?? engine.verifySeal(header)),
+      )
+      if (reason) return { ...reason, index }
     }
-    const unsupported = unsupportedFork(chain.config, header.timestamp, header)
-    const parent = chain.header(header.parentHash)
-    if (unsupported || !parent) return unsupported ?? unknownParent(header)
-    try {
-      engine.verifyHeader(header, parent, chain)
-      engine.verifySeal(header)
-      return undefined
-    } catch (error) {
-      return reasonFor(error, header)
-    }
+    return undefined
   },
+)
+
+function refuseHeader(
+  raw: Bytes,
+  config: ChainConfig,
+  verify: (header: Header) => Reason | undefined,
+): Reason | undefined {
+  let header: Header
+  try {
+    header = decodeHeader(raw)
+  } catch (error) {
+    return undecodable(error, config, () => raw)
+  }
+  try {
+    return unsupportedFork(config, header.timestamp, header) ?? verify(header)
+  } catch (error) {
+    return reasonFor(error, header)
+  }
+}
+
+export const checkHeader = defineJob(import.meta.url, 'checkHeader', (raw: Bytes, { chain, engine }) =>
+  refuseHeader(raw, chain.config, (header) => {
+    const parent = chain.header(header.parentHash)
+    if (!parent) return unknownParent(header)
+    engine.verifyHeader(header, parent, chain)
+    engine.verifySeal(header)
+    return undefined
+  }),
 )

@@ -1,9 +1,19 @@
 import { type Block, decodeBlock, decodeBody, joinBlock } from '../primitives/block.ts'
-import { type Address, type Bytes, copyOf, type Hash, type Key, keyOf, ZERO_HASH } from '../primitives/bytes.ts'
+import {
+  type Address,
+  type Bytes,
+  copyOf,
+  type Hash,
+  type Key,
+  keyOf,
+  ZERO_ADDRESS,
+  ZERO_HASH,
+} from '../primitives/bytes.ts'
 import type { ChainConfig } from '../primitives/chain-config.ts'
 import { type BlockId, decodeHeader, type Header } from '../primitives/header.ts'
 import { EMPTY_TRIE_ROOT, EMPTY_UNCLES_HASH } from '../primitives/keccak.ts'
 import { decodeSlimReceipts, type Receipt } from '../primitives/receipt.ts'
+import { recoverSender } from '../primitives/transaction-codec.ts'
 import type { StateReader, WorldState } from '../primitives/world-state.ts'
 import { LruCache } from '../runtime/lru.ts'
 import { BlockState } from '../state/block-state.ts'
@@ -14,7 +24,8 @@ import { lookUp } from '../trie/lookup.ts'
 import { type ChainStore, openChainStore } from './chain-store.ts'
 import { type Marker, stored } from './meta.ts'
 import { PastStates, stateUnavailable } from './past-states.ts'
-import type { AccountProof, BlockRef, ChainReader, LogTerms } from './types.ts'
+import { ServedStates } from './served-states.ts'
+import type { AccountProof, BlockRef, ChainReader, LogTerms, ServedState, StateDownloadStatus } from './types.ts'
 
 /** Enough for the longest side branch, and for a search of the logs that the index does not cover yet. */
 const HEADER_CACHE_ENTRIES = 2048
@@ -23,7 +34,8 @@ export class StoredChain implements ChainReader {
   readonly config: ChainConfig
   readonly genesis: Header
   readonly states: PastStates
-  private readonly store: ChainStore
+  readonly store: ChainStore
+  private readonly served: ServedStates
   /** Spares decoding only. Whether a block is stored is always asked of the database. */
   private readonly decoded = new LruCache<Key, Header>(HEADER_CACHE_ENTRIES)
 
@@ -32,10 +44,25 @@ export class StoredChain implements ChainReader {
     this.config = store.meta.config()
     this.genesis = this.canonicalHeader(0)
     this.states = new PastStates(store, this)
+    this.served = new ServedStates(store, this, this.states)
   }
 
   head(): Header {
     return this.canonicalHeader(this.store.meta.get('head'))
+  }
+
+  historyHead(): Header {
+    return this.marked('historyHead') ?? this.head()
+  }
+
+  stateDownload(): StateDownloadStatus | undefined {
+    if (!this.states.isStateless()) return undefined
+    const { state, meta, download } = this.store
+    return {
+      root: state.storedRoot(),
+      progress: meta.stateProgress(),
+      wantedCode: (limit) => download.wantedCode(limit),
+    }
   }
 
   safe(): Header | undefined {
@@ -110,7 +137,9 @@ export class StoredChain implements ChainReader {
   }
 
   senders(ref: BlockRef): Address[] | undefined {
-    return this.read(ref, (id) => this.store.blocks.senders(id))
+    const recovered = (): Address[] | undefined =>
+      this.block(ref)?.transactions.map((tx) => recoverSender(tx) ?? ZERO_ADDRESS)
+    return this.read(ref, (id) => this.store.blocks.senders(id) ?? recovered())
   }
 
   findTransaction(hash: Hash): { number: number; index: number } | undefined {
@@ -153,6 +182,19 @@ export class StoredChain implements ChainReader {
         proof: lookUp(trieOf(source, owner), account?.storageRoot ?? EMPTY_TRIE_ROOT, hashedKey(slot)).proof,
       })),
     }
+  }
+
+  servedState(root: Hash): ServedState | undefined {
+    return this.served.byRoot(root)
+  }
+
+  stateData(hash: Hash): Bytes | undefined {
+    return this.served.byHash(hash)
+  }
+
+  /** Whether import has nothing to add to what is stored of this block. */
+  isImported(id: BlockId): boolean {
+    return this.store.blocks.hasSenders(id) || this.isCanonical(id)
   }
 
   refresh(): void {

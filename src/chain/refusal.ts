@@ -1,6 +1,6 @@
 import { type Bytes, toHex } from '../primitives/bytes.ts'
 import type { ChainConfig } from '../primitives/chain-config.ts'
-import type { BlockId, Header } from '../primitives/header.ts'
+import { type BlockId, type Header, idOf } from '../primitives/header.ts'
 import { FUTURE_BLOCK, InvalidBlockError } from '../primitives/invalid-block.ts'
 import { DecodeError, readList } from '../primitives/rlp-decode.ts'
 import type { Refusal } from './types.ts'
@@ -8,7 +8,6 @@ import type { Refusal } from './types.ts'
 /** A refusal before it is given its position in a request. */
 export type Reason = Omit<Refusal, 'index'>
 
-const idOf = ({ number, hash }: BlockId): BlockId => ({ number, hash })
 const nameOf = ({ number, hash }: BlockId): string => `block ${number} (${toHex(hash)})`
 
 /** Turns a broken rule into a reason. Any other error is a local fault, and is thrown again. */
@@ -22,6 +21,11 @@ export function reasonFor(error: unknown, block: BlockId): Reason {
 export function unknownParent(header: Header): Reason {
   const message = `${nameOf(header)} does not follow any stored block: its parent ${toHex(header.parentHash)} is missing`
   return { kind: 'unknown-parent', block: idOf(header), code: 'UNKNOWN_PARENT', message }
+}
+
+export function noState(): Reason {
+  const message = 'no block can be executed until the state has been downloaded'
+  return { kind: 'unknown-parent', block: undefined, code: 'NO_STATE', message }
 }
 
 export function tooDeep(block: BlockId, oldestState: number): Reason {

@@ -19,8 +19,8 @@ const commits: Commit[] = []
 
 async function createContext(): Promise<JobContext | WriterContext> {
   if (!writes) return { chain, engine }
-  const { Importer } = await import('./importer.ts')
-  return { chain, engine, importer: new Importer(store, { chain, engine }, writes, (commit) => commits.push(commit)) }
+  const { createWriterContext } = await import('./writer-context.ts')
+  return createWriterContext(store, { chain, engine }, writes, (commit) => commits.push(commit))
 }
 
 const context = await createContext()

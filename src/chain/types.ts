@@ -1,7 +1,7 @@
 import type { Ancestry } from '../consensus/engine.ts'
 import type { Account } from '../primitives/account.ts'
 import type { Block } from '../primitives/block.ts'
-import type { Address, Bytes, Hash } from '../primitives/bytes.ts'
+import type { Address, Bytes, Hash, Key } from '../primitives/bytes.ts'
 import type { ChainConfig } from '../primitives/chain-config.ts'
 import type { BlockId, Header } from '../primitives/header.ts'
 import type { BlockCheck } from '../primitives/invalid-block.ts'
@@ -9,6 +9,9 @@ import type { Receipt } from '../primitives/receipt.ts'
 import type { StateReader, WorldState } from '../primitives/world-state.ts'
 import type { Subscribable } from '../runtime/feed.ts'
 import type { AccountChange } from '../state/changes.ts'
+import type { FlatEntry } from '../state/flat-state.ts'
+import type { StateSource } from '../state/source.ts'
+import type { StateBatch, StateWants } from '../state/state-download.ts'
 
 export type { AccountChange, SlotChange } from '../state/changes.ts'
 
@@ -24,11 +27,30 @@ export interface AccountProof {
 /** A block may match when, for every group, it has a log with one of the group's addresses or topics. */
 export type LogTerms = readonly (readonly Bytes[])[]
 
+export interface StateDownloadStatus {
+  /** The root of what is stored so far. The download is whole when this is the pivot's and no code is wanted. */
+  readonly root: Hash
+  /** As the last batch left it. */
+  readonly progress: Bytes | undefined
+  /** Code that stored accounts have and the database lacks. */
+  wantedCode(limit: number): Hash[]
+}
+
+export interface ServedState {
+  /** From `origin` on: an account's slots, trimmed, or with `account` empty the accounts in their slim form. */
+  entries(account: Key, origin: Key): Iterable<FlatEntry>
+  readonly source: StateSource
+}
+
 /** Synchronous reads, from any thread or process. Reads with no `await` between them see one consistent chain. */
 export interface ChainReader extends Ancestry {
   readonly config: ChainConfig
   readonly genesis: Header
   head(): Header
+  /** The last canonical block. It is past the head while blocks are downloaded ahead of their state. */
+  historyHead(): Header
+  /** Undefined unless the chain lacks its state: in a fast or snap sync, or as a light client. */
+  stateDownload(): StateDownloadStatus | undefined
   safe(): Header | undefined
   finalized(): Header | undefined
   canonicalHash(number: number): Hash | undefined
@@ -39,11 +61,11 @@ export interface ChainReader extends Ancestry {
   rawBody(ref: BlockRef): Bytes | undefined
   rawBlock(ref: BlockRef): Bytes | undefined
   totalDifficulty(ref: BlockRef): bigint | undefined
-  /** Undefined for a block that has not been executed. */
+  /** Undefined for a side block that has not been executed. */
   receipts(ref: BlockRef): Receipt[] | undefined
   /** The same, as `encodeSlimReceipts` writes them. */
   rawReceipts(ref: BlockRef): Bytes | undefined
-  /** The sender of each transaction, stored at import. */
+  /** The sender of each transaction: stored at import, and recovered now for a block that was not executed. */
   senders(ref: BlockRef): Address[] | undefined
   /** Where a transaction stands in the canonical chain. */
   findTransaction(hash: Hash): { readonly number: number; readonly index: number } | undefined
@@ -59,6 +81,10 @@ export interface ChainReader extends Ancestry {
   scratchState(ref: BlockRef): WorldState
   /** Merkle proofs, for recent blocks. Throws `STATE_UNAVAILABLE`. */
   prove(ref: BlockRef, address: Address, slots: readonly Hash[]): AccountProof
+  /** One of the recent canonical states, for serving it in key order. Do not keep it across an `await`. */
+  servedState(root: Hash): ServedState | undefined
+  /** Code, or with `indexNodes` a trie node of a recent state, by its hash. */
+  stateData(hash: Hash): Bytes | undefined
   /** Moves on to the latest commit. The node's own reader does so by itself before it reports an update. */
   refresh(): void
 }
@@ -78,7 +104,7 @@ export interface Refusal {
   readonly index: number
   /** The block at fault, which in a reorg may be an ancestor. Undefined if it could not be decoded. */
   readonly block: BlockId | undefined
-  /** Only `invalid` says that the block is bad. */
+  /** Only `invalid` says that the block is bad. While the state is downloading, no parent counts as known. */
   readonly kind: 'invalid' | 'future' | 'unknown-parent' | 'too-deep' | 'unsupported-fork'
   readonly check?: BlockCheck | undefined
   readonly code: string
@@ -128,4 +154,27 @@ export interface ChainWriter {
   readonly updates: Subscribable<ChainUpdate>
   /** Each block that was stored, on any branch. */
   readonly imports: Subscribable<BlockId>
+}
+
+/** A block to be stored without being executed. A light client gives only the header. */
+export interface HistoryBlock {
+  readonly header: Bytes
+  /** The caller has checked these against the header's roots. Receipts are as `encodeSlimReceipts` writes them. */
+  readonly data?: { readonly body: Bytes; readonly receipts: Bytes } | undefined
+}
+
+/**
+ * How fast, snap and light sync fill a new chain: blocks up to a pivot without executing them, and the pivot's state.
+ * Until `adoptState` the head stays at the genesis, except for a light client, whose head follows its headers.
+ * Requests share the order of `ChainWriter`'s.
+ */
+export interface DownloadWriter {
+  /** Checks every header rule and seal. Throws `HAS_STATE` if the chain has executed blocks. */
+  importHistory(blocks: readonly HistoryBlock[]): Promise<ImportResult>
+  /** Stores proven state, and says what it showed to be missing. */
+  importState(batch: StateBatch): Promise<StateWants>
+  /** Makes the history's last block the head. Throws `STATE_INCOMPLETE` unless its whole state is stored. */
+  adoptState(): Promise<void>
+  /** Goes back to the genesis state, for a full sync. The downloaded blocks stay, as a side branch. */
+  abandonState(): Promise<void>
 }

@@ -1,26 +1,41 @@
 // What the chain thread can be asked to do.
 import { assert } from '../runtime/errors.ts'
+import type { StateBatch } from '../state/state-download.ts'
+import type { DownloadImporter } from './download-importer.ts'
 import type { CheckedBlock, Importer } from './importer.ts'
 import { defineJob, type JobContext } from './jobs.ts'
-import type { ForkChoice, ImportOptions } from './types.ts'
+import type { ForkChoice, HistoryBlock, ImportOptions } from './types.ts'
 
 /** The context of the one thread that may write. */
 export interface WriterContext extends JobContext {
   readonly importer: Importer
+  readonly downloads: DownloadImporter
 }
 
-function importerOf(context: JobContext | WriterContext): Importer {
+function writing(context: JobContext | WriterContext): WriterContext {
   assert('importer' in context, 'writes run in the chain thread')
-  return context.importer
+  return context
 }
 
 export const importChecked = defineJob(
   import.meta.url,
   'importChecked',
   ({ blocks, options }: { blocks: readonly CheckedBlock[]; options: ImportOptions }, context) =>
-    importerOf(context).importBlocks(blocks, options),
+    writing(context).importer.importBlocks(blocks, options),
 )
 
 export const moveHead = defineJob(import.meta.url, 'moveHead', (choice: ForkChoice, context) =>
-  importerOf(context).setHead(choice),
+  writing(context).importer.setHead(choice),
+)
+
+export const storeHistory = defineJob(import.meta.url, 'storeHistory', (blocks: readonly HistoryBlock[], context) =>
+  writing(context).downloads.importHistory(blocks),
+)
+
+export const storeState = defineJob(import.meta.url, 'storeState', (batch: StateBatch, context) =>
+  writing(context).downloads.importState(batch),
+)
+
+export const endDownload = defineJob(import.meta.url, 'endDownload', (how: 'adoptState' | 'abandonState', context) =>
+  writing(context).downloads[how](),
 )

@@ -5,19 +5,22 @@ import { KeelsonError } from '../runtime/errors.ts'
 import { Feed } from '../runtime/feed.ts'
 import type { Counter, Gauge, Histogram, Metrics } from '../runtime/metrics.ts'
 import { KiB, MiB, SECOND_MS } from '../runtime/units.ts'
+import type { StateBatch, StateWants } from '../state/state-download.ts'
 import type { CheckedBlock, Commit } from './importer.ts'
-import type { JobRunner } from './jobs.ts'
-import { checkHeader, precheckBlocks } from './precheck.ts'
+import type { Job, JobRunner } from './jobs.ts'
+import { checkHeader, precheckBlocks, precheckHeaders } from './precheck.ts'
 import type {
   ChainReader,
   ChainUpdate,
   ChainWriter,
+  DownloadWriter,
   ForkChoice,
+  HistoryBlock,
   ImportOptions,
   ImportResult,
   Refusal,
 } from './types.ts'
-import { importChecked, moveHead } from './write-jobs.ts'
+import { endDownload, importChecked, moveHead, storeHistory, storeState } from './write-jobs.ts'
 
 export interface Workers {
   /** Runs jobs in the chain thread, which reports each commit before the job that made it ends. */
@@ -36,24 +39,23 @@ const MAX_WAITING_BYTES = 512 * MiB
 /** What a request counts for apart from its blocks, so that their number is bounded too. */
 const REQUEST_BYTES = 64 * KiB
 
-function intoShares(blocks: readonly Bytes[]): Bytes[][] {
-  const shares: Bytes[][] = []
+function shareStarts(items: readonly Bytes[]): number[] {
+  const starts: number[] = []
   let bytes = SHARE_BYTES
-  for (const raw of blocks) {
-    if (bytes >= SHARE_BYTES || shares.at(-1)?.length === SHARE_BLOCKS) {
-      shares.push([])
+  for (const [index, raw] of items.entries()) {
+    if (bytes >= SHARE_BYTES || index - (starts.at(-1) ?? 0) === SHARE_BLOCKS) {
+      starts.push(index)
       bytes = 0
     }
-    shares.at(-1)?.push(raw)
     bytes += raw.length
   }
-  return shares
+  return starts
 }
 
 const ignore = (): void => {}
 
 /** The main thread's side of the chain: a pipeline of two stages, checking and then writing, each in request order. */
-export class QueuedWriter implements ChainWriter {
+export class QueuedWriter implements ChainWriter, DownloadWriter {
   readonly updates = new Feed<ChainUpdate>()
   readonly imports = new Feed<BlockId>()
   private readonly reader: ChainReader
@@ -114,6 +116,33 @@ export class QueuedWriter implements ChainWriter {
     return reason && { ...reason, index: 0 }
   }
 
+  importHistory(blocks: readonly HistoryBlock[]): Promise<ImportResult> {
+    const bytes = blocks.reduce(
+      (sum, { header, data }) => sum + header.length + (data ? data.body.length + data.receipts.length : 0),
+      0,
+    )
+    return this.enqueue(
+      bytes,
+      () => this.checkSeals(blocks.map(({ header }) => header)),
+      async (refusal) => {
+        const result = await this.workers.writer.run(storeHistory, blocks.slice(0, refusal?.index))
+        return { ...result, refusal: result.refusal ?? refusal }
+      },
+    )
+  }
+
+  importState(batch: StateBatch): Promise<StateWants> {
+    return this.enqueue(0, ignore, () => this.workers.writer.run(storeState, batch))
+  }
+
+  adoptState(): Promise<void> {
+    return this.enqueue(0, ignore, () => this.workers.writer.run(endDownload, 'adoptState'))
+  }
+
+  abandonState(): Promise<void> {
+    return this.enqueue(0, ignore, () => this.workers.writer.run(endDownload, 'abandonState'))
+  }
+
   report({ stored, update }: Commit): void {
     this.reader.refresh()
     for (const block of stored) this.imports.emit(block)
@@ -164,22 +193,40 @@ export class QueuedWriter implements ChainWriter {
   }
 
   private async precheck(blocks: readonly Bytes[]): Promise<CheckedBlock[]> {
-    const shares = intoShares(blocks)
-    const results: CheckedBlock[][] = []
+    const shares = await this.checkInShares(blocks, precheckBlocks, (checks) => checks.at(-1)?.status === 'refused')
+    return shares.flatMap(({ start, result }) =>
+      result.map((precheck, i) => ({ raw: blocks[start + i] as Bytes, precheck })),
+    )
+  }
+
+  private async checkSeals(headers: readonly Bytes[]): Promise<Refusal | undefined> {
+    const shares = await this.checkInShares(headers, precheckHeaders, (refusal) => refusal !== undefined)
+    const last = shares.at(-1)
+    return last?.result && { ...last.result, index: last.start + last.result.index }
+  }
+
+  /** The results in order, up to and including the first share that is refused. */
+  private async checkInShares<Result>(
+    items: readonly Bytes[],
+    job: Job<readonly Bytes[], Result>,
+    isRefused: (result: Result) => boolean,
+  ): Promise<{ start: number; result: Result }[]> {
+    const starts = shareStarts(items)
+    const results: { start: number; result: Result }[] = []
     let taken = 0
-    let refused = false
+    let wanted = starts.length
     const work = async (): Promise<void> => {
-      while (taken < shares.length && !refused) {
+      while (taken < wanted) {
         this.throwIfClosed()
         const index = taken++
-        const share = shares[index] as Bytes[]
-        const checks = await this.workers.jobs.run(precheckBlocks, share, { urgent: true })
-        results[index] = checks.map((precheck, i) => ({ raw: share[i] as Bytes, precheck }))
-        refused ||= checks.at(-1)?.status === 'refused'
+        const start = starts[index] as number
+        const result = await this.workers.jobs.run(job, items.slice(start, starts[index + 1]), { urgent: true })
+        results[index] = { start, result }
+        if (isRefused(result)) wanted = Math.min(wanted, index + 1)
       }
     }
     // One share more than there are threads, so that none idles while its result travels back.
     await Promise.all(Array.from({ length: this.workers.checkers + 1 }, work))
-    return results.flat()
+    return results.slice(0, wanted)
   }
 }

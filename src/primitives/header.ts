@@ -46,6 +46,11 @@ export interface BlockId {
   readonly hash: Hash
 }
 
+/** Just the name, so that it can be kept or sent without the rest of a header. */
+export function idOf({ number, hash }: BlockId): BlockId {
+  return { number, hash }
+}
+
 /** A starting point to spread other fields over. */
 export const BLANK_HEADER: HeaderFields = {
   parentHash: ZERO_HASH,

@@ -1,18 +1,23 @@
 import { type Account, encodeSlimAccount } from '../primitives/account.ts'
 import { type Bytes, fromKey, type Hash, type Key, padLeft, trimLeadingZeros, ZERO_HASH } from '../primitives/bytes.ts'
+import { EMPTY_TRIE_ROOT, keccak256 } from '../primitives/keccak.ts'
 import type { Database, Table } from '../store/database.ts'
-import { prefixRange } from '../store/keys.ts'
+import { deleteRange, prefixRange } from '../store/keys.ts'
 import { sortedKeys } from '../store/sorted-writes.ts'
 import { unpackAccount } from './changes.ts'
+import { NodeIndex } from './node-index.ts'
 import type { StateDiff } from './overlay.ts'
+import { packPath, unpackPath } from './packed-path.ts'
 import type { StateSource } from './source.ts'
 
 /** Nibbles in an account's key. No path in the state trie is this long, short of a hash collision. */
 const ACCOUNT_KEY_LENGTH = 64
 
-/** Packs nibbles into bytes. The ending tells an odd path from an even one, and keeps the root's key from being empty. */
-export function packPath(path: Key): Bytes {
-  return fromKey(path + (path.length % 2 === 1 ? '1' : '00'))
+const SCAN_PAGE = 10_000
+
+export interface FlatEntry {
+  readonly key: Key
+  readonly value: Bytes
 }
 
 function putOrDelete(table: Table, key: Bytes, value: Bytes | undefined): void {
@@ -28,7 +33,10 @@ export class FlatState implements StateSource {
   private readonly accountNodes: Table
   private readonly storageNodes: Table
 
+  readonly nodeIndex: NodeIndex
+
   constructor(database: Database) {
+    this.nodeIndex = new NodeIndex(database)
     this.accounts = database.table('accounts')
     this.slots = database.table('slots')
     this.codes = database.table('codes')
@@ -57,7 +65,40 @@ export class FlatState implements StateSource {
     return this.nodesFor(path).get(packPath(path))
   }
 
+  /** The root of an account's storage trie or, with no account, of the state trie, as the stored nodes have it. */
+  storedRoot(account: Key = ''): Hash {
+    const root = this.node(account)
+    return root ? keccak256(root) : EMPTY_TRIE_ROOT
+  }
+
+  /** From `origin` on: an account's slots, trimmed, or with no account the accounts in their slim form. */
+  *entries(account: Key, origin: Key): Iterable<FlatEntry> {
+    const start = fromKey(account + origin)
+    const range = account
+      ? this.slots.range({ ...prefixRange(fromKey(account)), start })
+      : this.accounts.range({ start })
+    for (const { key, value } of range) yield { key: key.toString('hex', key.length - 32), value }
+  }
+
+  /** How much is stored, which a walk of the tries must account for. */
+  counts(): { accounts: number; slots: number; nodes: number } {
+    const nodes = this.accountNodes.size().entries + this.storageNodes.size().entries
+    return { accounts: this.accounts.size().entries, slots: this.slots.size().entries, nodes }
+  }
+
+  /** Deletes everything but code. */
+  clear(): void {
+    for (const table of [this.accounts, this.slots, this.accountNodes, this.storageNodes]) deleteRange(table, {})
+    this.nodeIndex.rebuild(this.nodeIndex.enabled ? [] : undefined)
+  }
+
+  /** Builds or drops the index of nodes by hash. */
+  indexNodes(enabled: boolean): void {
+    if (enabled !== this.nodeIndex.enabled) this.nodeIndex.rebuild(enabled ? this.allNodes() : undefined)
+  }
+
   write(diff: StateDiff): void {
+    this.nodeIndex.update(diff.nodes, (path) => this.node(path))
     for (const key of sortedKeys(diff.accounts)) {
       const account = diff.accounts.get(key)
       putOrDelete(this.accounts, fromKey(key), account ? encodeSlimAccount(account) : undefined)
@@ -75,6 +116,16 @@ export class FlatState implements StateSource {
   /** Code is found by its hash and never deleted, so past states and side branches share the one table. */
   writeCode(diff: StateDiff): void {
     for (const [codeHash, code] of diff.codes) this.codes.put(fromKey(codeHash), code)
+  }
+
+  // Read a page at a time, because the caller writes as it goes.
+  private *allNodes(): Iterable<[path: Key, node: Bytes]> {
+    for (const table of [this.accountNodes, this.storageNodes]) {
+      for (let page = [...table.range({ limit: SCAN_PAGE })]; page.length > 0; ) {
+        for (const { key, value } of page) yield [unpackPath(key), value]
+        page = [...table.range({ start: Buffer.concat([page.at(-1)?.key as Bytes, Buffer.of(0)]), limit: SCAN_PAGE })]
+      }
+    }
   }
 
   private nodesFor(path: Key): Table {

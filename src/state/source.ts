@@ -2,7 +2,7 @@ import type { Account } from '../primitives/account.ts'
 import { type Address, type Bytes, EMPTY_BYTES, type Hash, type Key, keyOf, ZERO_HASH } from '../primitives/bytes.ts'
 import { EMPTY_CODE_HASH, keccak256 } from '../primitives/keccak.ts'
 import type { StateReader } from '../primitives/world-state.ts'
-import { StorageError } from '../store/database.ts'
+import { damaged } from '../store/database.ts'
 import type { NodeReader } from '../trie/node.ts'
 
 /** A state by hashed address and hashed slot, which is the order of its tries and of snap sync. */
@@ -36,7 +36,7 @@ export function trieOf(source: StateSource, account: Key = ''): NodeReader {
 
 export function readCode(source: StateSource, codeHash: Hash): Bytes {
   const code = codeHash.equals(EMPTY_CODE_HASH) ? EMPTY_BYTES : source.code(codeHash)
-  if (!code) throw new StorageError('DAMAGED', `the database is damaged: code 0x${keyOf(codeHash)} is missing`)
+  if (!code) throw damaged(`code 0x${keyOf(codeHash)} is missing`)
   return code
 }
 

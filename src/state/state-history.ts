@@ -2,9 +2,9 @@ import { type Bytes, EMPTY_BYTES, fromKey, type Key, keyOf, padLeft, trimLeading
 import type { Database, Table } from '../store/database.ts'
 import { deleteRange, encodeNumber, MAX_NUMBER, prefixRange } from '../store/keys.ts'
 import { SortedWrites, sortedKeys } from '../store/sorted-writes.ts'
-import { type AccountChange, packAccount, unpackAccount } from './changes.ts'
-import { packPath } from './flat-state.ts'
+import { type AccountChange, packAccount, type SlotChange, unpackAccount } from './changes.ts'
 import type { StateDiff } from './overlay.ts'
+import { packPath } from './packed-path.ts'
 import { hashedKey, type StateSource } from './source.ts'
 
 const numberKey = (number: number): Key => keyOf(encodeNumber(number))
@@ -64,6 +64,17 @@ export class StateHistory {
       this.accounts.delete(fromKey(account + block))
       for (const { slotHash } of change.slots) this.slots.delete(fromKey(account + keyOf(slotHash) + block))
     }
+  }
+
+  /** Whether a block's changes are all in the index, with the values that they replaced. */
+  holds(number: number, changes: readonly AccountChange[]): boolean {
+    const block = numberKey(number)
+    return changes.every(({ address, before, slots }) => {
+      const account = hashedKey(address)
+      const hasSlot = (change: SlotChange): boolean | undefined =>
+        this.slots.get(fromKey(account + keyOf(change.slotHash) + block))?.equals(trimLeadingZeros(change.before))
+      return this.accounts.get(fromKey(account + block))?.equals(packAccount(before)) && slots.every(hasSlot)
+    })
   }
 
   /** Keeps the nodes of `parent` that a block's diff is about to replace. */

@@ -1,8 +1,8 @@
 import { compressSync, uncompressSync } from 'snappy'
 import type { Bytes } from '../primitives/bytes.ts'
-import { StorageError, type Table } from './database.ts'
+import { damaged, type Table } from './database.ts'
 
-export type CompressedTable = Omit<Table, 'range'>
+export type CompressedTable = Omit<Table, 'range' | 'size'>
 
 // Without a copy the results are freed only when the event loop turns, which a long import does not let it.
 const COPY = { copyOutputData: true }
@@ -15,7 +15,7 @@ export function compressed(table: Table): CompressedTable {
       try {
         return stored && (uncompressSync(stored, { ...COPY, asBuffer: true }) as Bytes)
       } catch (cause) {
-        throw new StorageError('DAMAGED', 'the database is damaged: a stored value does not decompress', { cause })
+        throw damaged('a stored value does not decompress', cause)
       }
     },
     put: (key, value) => table.put(key, compressSync(value, COPY)),

@@ -4,6 +4,14 @@ import { KeelsonError } from '../runtime/errors.ts'
 /** The disk or the database failed. Never the fault of a block or a peer. */
 export class StorageError extends KeelsonError {}
 
+export function damaged(what: string, cause?: unknown): StorageError {
+  return new StorageError(
+    'DAMAGED',
+    `the database is damaged: ${what}; restore a backup, or sync a new data directory`,
+    { cause },
+  )
+}
+
 export interface Range {
   /** The first key, inclusive. In reverse it is the highest. */
   readonly start?: Bytes | undefined
@@ -18,6 +26,11 @@ export interface Entry {
   readonly value: Bytes
 }
 
+export interface TableSize {
+  readonly entries: number
+  readonly bytes: number
+}
+
 /** Ordered keys of 1 to 511 bytes. Writes are allowed only inside `Database.write`. */
 export interface Table {
   get(key: Bytes): Bytes | undefined
@@ -25,11 +38,14 @@ export interface Table {
   range(range?: Range): Iterable<Entry>
   put(key: Bytes, value: Bytes): void
   delete(key: Bytes): void
+  size(): TableSize
 }
 
 /** Reads made with no `await` between them see one consistent state. */
 export interface Database {
   table(name: string): Table
+  /** The tables opened so far, by name. */
+  readonly tables: ReadonlyMap<string, Table>
   /** One atomic, durable commit. Reads inside it see its writes. If `work` throws, nothing is written. */
   write<T>(work: () => T): T
   /** Lets go of the current read view, so that the next read sees what other threads and processes committed. */

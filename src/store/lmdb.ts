@@ -3,7 +3,7 @@ import { createRequire } from 'node:module'
 import type * as Lmdb from 'lmdb'
 import type { Bytes } from '../primitives/bytes.ts'
 import { assert, messageOf } from '../runtime/errors.ts'
-import { type Database, type Entry, type Range, StorageError, type Table } from './database.ts'
+import { type Database, type Entry, type Range, StorageError, type Table, type TableSize } from './database.ts'
 
 export interface LmdbOptions {
   readonly readOnly?: boolean | undefined
@@ -12,6 +12,11 @@ export interface LmdbOptions {
 }
 
 type RawTable = Lmdb.Database<Bytes, Bytes>
+
+type TreeStats = Record<
+  'entryCount' | 'pageSize' | 'treeBranchPageCount' | 'treeLeafPageCount' | 'overflowPages',
+  number
+>
 
 const MAX_TABLES = 64
 /** Each thread and each isolated plugin takes a slot or two. */
@@ -93,13 +98,19 @@ class LmdbTable implements Table {
       throw failure('WRITE_FAILED', 'write', this.owner.path, error)
     }
   }
+
+  size(): TableSize {
+    const stats = this.raw.getStats() as TreeStats
+    const pages = stats.treeBranchPageCount + stats.treeLeafPageCount + stats.overflowPages
+    return { entries: stats.entryCount, bytes: pages * stats.pageSize }
+  }
 }
 
 class LmdbDatabase implements Database {
   readonly path: string
   writing = false
   private readonly root: Lmdb.RootDatabase
-  private readonly tables = new Map<string, Table>()
+  readonly tables = new Map<string, Table>()
 
   constructor(path: string, options: LmdbOptions) {
     this.path = path

@@ -1,6 +1,6 @@
 import { type Bytes, fromKey, type Key, keyOf } from '../primitives/bytes.ts'
 import { assert } from '../runtime/errors.ts'
-import type { Database, Entry, Range, Table } from './database.ts'
+import type { Database, Entry, Range, Table, TableSize } from './database.ts'
 
 interface Transaction {
   /** Undefined outside a write. */
@@ -53,6 +53,12 @@ class MemoryTable implements Table {
     this.change(keyOf(key), undefined)
   }
 
+  size(): TableSize {
+    let bytes = 0
+    for (const [key, value] of this.values) bytes += key.length / 2 + value.length
+    return { entries: this.values.size, bytes }
+  }
+
   private change(key: Key, value: Bytes | undefined): void {
     assert(this.transaction.rollback, 'tables are written inside Database.write')
     const previous = this.values.get(key)
@@ -75,6 +81,7 @@ export function createMemoryDatabase(): Database {
   const tables = new Map<string, Table>()
   const transaction: Transaction = { rollback: undefined }
   return {
+    tables,
     table(name) {
       const table = tables.get(name) ?? new MemoryTable(transaction)
       tables.set(name, table)

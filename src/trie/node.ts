@@ -27,14 +27,19 @@ export const BRANCH_SLOTS = 17
 
 const LEAF_FLAG = 2
 
-function encodePath(path: Path, flag: number): Bytes {
+/** The hex-prefix form, which snap/1 also uses to name nodes. */
+export function encodePath(path: Path, flag = 0): Bytes {
   return Buffer.from(path.length % 2 === 1 ? `${flag + 1}${path}` : `${flag}0${path}`, 'hex')
+}
+
+export function decodePath(compact: Bytes): Path {
+  return compact.toString('hex').slice(((compact[0] ?? 0) >> 4) % 2 === 1 ? 1 : 2)
 }
 
 export function encodeNode(node: TrieNode): Bytes {
   if (node.kind === 'branch') return node.encoding
   if (node.kind === 'leaf') return encodeRlp([encodePath(node.path, LEAF_FLAG), node.value])
-  return encodeRlp([encodePath(node.path, 0), node.child.length === HASH_BYTES ? node.child : encoded(node.child)])
+  return encodeRlp([encodePath(node.path), node.child.length === HASH_BYTES ? node.child : encoded(node.child)])
 }
 
 const readRef = (reader: RlpReader): NodeRef => (reader.nextIsList ? reader.raw() : reader.hash())
@@ -48,7 +53,7 @@ export function decodeNode(encoding: Bytes): TrieNode {
   const compact = fields.bytes()
   const flag = (compact[0] ?? 0xff) >> 4
   if (flag > 3) throw new DecodeError('trie node has a bad path')
-  const path = compact.toString('hex').slice(flag % 2 === 1 ? 1 : 2)
+  const path = decodePath(compact)
   return flag >= LEAF_FLAG
     ? { kind: 'leaf', path, value: fields.bytes() }
     : { kind: 'extension', path, child: readRef(fields) }
@@ -76,6 +81,19 @@ export function childAt(branch: Bytes, offset: number): NodeRef | undefined {
 
 export function valueAt(branch: Bytes, offset: number): Bytes | undefined {
   return isEmptySlot(branch, offset) ? undefined : new RlpReader(branch, offset).bytes()
+}
+
+/** In key order. */
+export function childrenOf(node: TrieNode, at: Path): { path: Path; ref: NodeRef }[] {
+  if (node.kind === 'leaf') return []
+  if (node.kind === 'extension') return [{ path: at + node.path, ref: node.child }]
+  const offsets = slotOffsets(node.encoding)
+  const children: { path: Path; ref: NodeRef }[] = []
+  for (let slot = 0; slot < VALUE_SLOT; slot++) {
+    const ref = childAt(node.encoding, offsets[slot] as number)
+    if (ref) children.push({ path: at + slot.toString(16), ref })
+  }
+  return children
 }
 
 export const EMPTY_BRANCH: Bytes = Buffer.alloc(1 + BRANCH_SLOTS, STRING_BASE).fill(LIST_BASE + BRANCH_SLOTS, 0, 1)

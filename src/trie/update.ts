@@ -57,6 +57,12 @@ export function updateTrie(nodes: NodeStore, root: Hash, updates: readonly TrieU
   return keccak256(encoding)
 }
 
+/** Stores the subtrie that holds just these sorted entries under a path. Undefined if there are none. */
+export function buildSubtrie(nodes: NodeStore, at: Path, entries: Updates): NodeRef | undefined {
+  const node = build(nodes, at, entries)
+  return node ? store(nodes, at, node) : undefined
+}
+
 function take(nodes: NodeStore, path: Path, ref: NodeRef): TrieNode {
   const node = decodeNode(resolve(nodes, path, ref))
   if (ref.length === HASH_BYTES) nodes.delete(path)

@@ -1,0 +1,62 @@
+import { type BlockId, type Header, idOf } from '../primitives/header.ts'
+import type { Transaction } from '../primitives/transaction.ts'
+import type { SortedWrites } from '../store/sorted-writes.ts'
+import type { ChainStore } from './chain-store.ts'
+import type { StoredChain } from './reader.ts'
+import type { ChainUpdate } from './types.ts'
+
+/** Moves the end of the canonical chain, and the indexes that follow it, within one write. It knows nothing of state. */
+export class CanonicalMove {
+  head: Header
+  private readonly store: ChainStore
+  private readonly chain: StoredChain
+  private readonly transactions: SortedWrites
+  private readonly reverted: BlockId[] = []
+  private readonly applied: BlockId[] = []
+
+  constructor(store: ChainStore, chain: StoredChain, head: Header) {
+    this.store = store
+    this.chain = chain
+    this.head = head
+    this.transactions = store.blocks.transactionIndexer()
+  }
+
+  /** What waits in memory for `flush`. */
+  get bytes(): number {
+    return this.transactions.bytes
+  }
+
+  get hasMoved(): boolean {
+    return this.reverted.length + this.applied.length > 0
+  }
+
+  retreat(): void {
+    const { blocks, logs, meta } = this.store
+    const { head } = this
+    this.flush()
+    logs.remove(head.number)
+    blocks.unindexTransactions(this.chain.block(head.hash)?.transactions ?? [])
+    blocks.markSide(head)
+    for (const marker of ['safe', 'finalized'] as const)
+      if (meta.find(marker) === head.number) meta.set(marker, undefined)
+    this.reverted.push(idOf(head))
+    this.head = this.chain.canonicalHeader(head.number - 1)
+  }
+
+  advance(header: Header, transactions: readonly Transaction[]): void {
+    const { blocks, logs } = this.store
+    blocks.markCanonical(header)
+    blocks.indexTransactions(this.transactions, header.number, transactions)
+    logs.add(header.number, (number) => this.chain.canonicalHeader(number).logsBloom)
+    this.applied.push(idOf(header))
+    this.head = header
+  }
+
+  flush(): void {
+    this.transactions.flush()
+  }
+
+  update(): ChainUpdate {
+    return { reverted: this.reverted, applied: this.applied, head: idOf(this.head) }
+  }
+}

@@ -1,0 +1,159 @@
+import type { ConsensusEngine } from '../consensus/engine.ts'
+import { type Block, decodeBlock, joinBlock } from '../primitives/block.ts'
+import { decodeHeader, type Header, idOf } from '../primitives/header.ts'
+import { DecodeError } from '../primitives/rlp-decode.ts'
+import { assert, KeelsonError } from '../runtime/errors.ts'
+import type { StateBatch, StateWants } from '../state/state-download.ts'
+import { CanonicalMove } from './canonical-move.ts'
+import type { ChainStore } from './chain-store.ts'
+import { overtakes, totalDifficultyOf } from './fork-choice.ts'
+import type { Commit } from './importer.ts'
+import { stored } from './meta.ts'
+import { branchOf } from './past-states.ts'
+import type { StoredChain } from './reader.ts'
+import { type Reason, reasonFor, undecodable, unknownParent } from './refusal.ts'
+import type { ChainUpdate, HistoryBlock, ImportResult } from './types.ts'
+
+/** Keeps each commit of a long rewind to a few seconds. */
+const ABANDON_STEP_BLOCKS = 10_000
+
+/** The chain thread's side of `DownloadWriter`. */
+export class DownloadImporter {
+  private readonly store: ChainStore
+  private readonly chain: StoredChain
+  private readonly engine: ConsensusEngine
+  private readonly onCommit: (commit: Commit) => void
+
+  constructor(
+    store: ChainStore,
+    { chain, engine }: { chain: StoredChain; engine: ConsensusEngine },
+    onCommit: (commit: Commit) => void,
+  ) {
+    this.store = store
+    this.chain = chain
+    this.engine = engine
+    this.onCommit = onCommit
+  }
+
+  /** The seals have been checked. */
+  importHistory(blocks: readonly HistoryBlock[]): ImportResult {
+    const tally = { imported: 0, known: 0, transactions: 0, gasUsed: 0n }
+    let reason: Reason | undefined
+    this.moveHistory((move) => {
+      for (const input of blocks) {
+        const header = decodeHeader(input.header)
+        const isNew = !this.store.blocks.locate(header.hash)
+        const outcome = isNew ? this.verifyAndStore(header, input) : undefined
+        if (outcome && 'kind' in outcome) {
+          reason = outcome
+          return
+        }
+        tally[isNew ? 'imported' : 'known']++
+        tally.transactions += outcome?.transactions.length ?? 0
+        if (isNew && header.parentHash.equals(move.head.hash)) move.advance(header, outcome?.transactions ?? [])
+        else if (overtakes(header, move.head, this.chain, this.engine)) this.switchTo(move, header)
+        else if (isNew) this.store.blocks.markSide(header)
+      }
+    })
+    return { ...tally, refusal: reason && { ...reason, index: tally.imported + tally.known } }
+  }
+
+  importState(batch: StateBatch): StateWants {
+    return this.write(() => {
+      if (batch.progress) this.store.meta.setStateProgress(batch.progress)
+      return this.store.download.apply(batch)
+    })
+  }
+
+  adoptState(): void {
+    const { meta, state, download } = this.store
+    const pivot = this.chain.historyHead()
+    this.write(() => {
+      if (!state.storedRoot().equals(pivot.stateRoot) || download.wantedCode(1).length > 0) {
+        throw new KeelsonError('STATE_INCOMPLETE', `the state of block ${pivot.number} is not all there`)
+      }
+      for (const marker of ['head', 'oldestState', 'oldestTrie'] as const) meta.set(marker, pivot.number)
+      this.endDownload()
+    })
+    // The blocks before the pivot are too many to list.
+    if (pivot.number > 0)
+      this.onCommit({ stored: [], update: { reverted: [], applied: [idOf(pivot)], head: idOf(pivot) } })
+  }
+
+  abandonState(): void {
+    if (!this.chain.states.isStateless()) return
+    while (this.chain.historyHead().number > 0) {
+      this.moveHistory((move) => {
+        for (let i = 0; i < ABANDON_STEP_BLOCKS && move.head.number > 0; i++) move.retreat()
+      })
+    }
+    this.write(() => {
+      this.store.state.clear()
+      this.store.state.write(this.chain.states.genesis(this.chain.genesis).diff)
+      this.endDownload()
+    })
+  }
+
+  private get headersOnly(): boolean {
+    return this.store.meta.find('headersOnly') !== undefined
+  }
+
+  /** The first write of a download marks the state as incomplete. */
+  private write<T>(work: () => T): T {
+    const { database, meta } = this.store
+    return database.write(() => {
+      if (!this.chain.states.isStateless()) {
+        if (meta.get('head') > 0 || meta.get('oldestState') > 0) {
+          throw new KeelsonError('HAS_STATE', 'only a chain that has executed no blocks can download its state')
+        }
+        meta.set('historyHead', 0)
+      }
+      return work()
+    })
+  }
+
+  private endDownload(): void {
+    assert(!this.headersOnly, 'a light client has no state')
+    this.store.meta.set('historyHead', undefined)
+    this.store.meta.setStateProgress(undefined)
+    this.store.download.forgetWants()
+  }
+
+  private moveHistory(work: (move: CanonicalMove) => void): void {
+    const update = this.write((): ChainUpdate | undefined => {
+      const move = new CanonicalMove(this.store, this.chain, this.chain.historyHead())
+      work(move)
+      move.flush()
+      this.store.meta.set('historyHead', move.head.number)
+      if (!this.headersOnly || !move.hasMoved) return undefined
+      this.store.meta.set('head', move.head.number)
+      return move.update()
+    })
+    if (update) this.onCommit({ stored: update.applied, update })
+  }
+
+  private verifyAndStore(header: Header, { data }: HistoryBlock): Reason | Block | undefined {
+    assert(this.headersOnly === (data === undefined), 'a block comes with its body, except for a light client')
+    const parent = this.chain.header(header.parentHash)
+    if (!parent) return unknownParent(header)
+    let block: Block | undefined
+    try {
+      this.engine.verifyHeader(header, parent, this.chain)
+      block = data && decodeBlock(joinBlock(header.raw, data.body))
+      if (block) this.engine.verifyBody(block, this.chain)
+    } catch (error) {
+      return error instanceof DecodeError
+        ? undecodable(error, this.chain.config, () => header.raw, header)
+        : reasonFor(error, header)
+    }
+    this.store.blocks.putHeader(header, totalDifficultyOf(parent, this.chain) + header.difficulty)
+    if (data) this.store.blocks.putDownloaded(header, data.body, data.receipts)
+    return block
+  }
+
+  private switchTo(move: CanonicalMove, target: Header): void {
+    const branch = stored(branchOf(this.chain, target), `an ancestor of block ${target.number}`)
+    while (move.head.number > branch.fork.number) move.retreat()
+    for (const header of branch.blocks) move.advance(header, this.chain.block(header.hash)?.transactions ?? [])
+  }
+}

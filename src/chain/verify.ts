@@ -1,0 +1,97 @@
+import { type Block, decodeBlock } from '../primitives/block.ts'
+import type { Header } from '../primitives/header.ts'
+import { InvalidBlockError } from '../primitives/invalid-block.ts'
+import { DecodeError } from '../primitives/rlp-decode.ts'
+import { type StateCounts, verifyState } from '../state/verify-state.ts'
+import { damaged, type TableSize } from '../store/database.ts'
+import { verifyBodyMatches } from './body.ts'
+import type { ChainStore } from './chain-store.ts'
+import { defineJob, type JobContext } from './jobs.ts'
+import { stored } from './meta.ts'
+import { receiptRoots } from './outcome.ts'
+import type { StoredChain } from './reader.ts'
+
+export interface Verified extends StateCounts {
+  readonly blocks: number
+  readonly transactions: number
+}
+
+const storedChain = ({ chain }: JobContext): StoredChain => chain as StoredChain
+
+function verifyHeader(chain: StoredChain, header: Header, parent: Header | undefined): void {
+  const totalDifficulty = (parent ? (chain.totalDifficulty(parent.number) ?? 0n) : 0n) + header.difficulty
+  if (!chain.isCanonical(header)) throw damaged(`header ${header.number} does not match its hash`)
+  if (parent && !header.parentHash.equals(parent.hash))
+    throw damaged(`block ${header.number} does not follow its parent`)
+  if (chain.totalDifficulty(header.hash) !== totalDifficulty)
+    throw damaged(`block ${header.number}'s total difficulty is wrong`)
+}
+
+function verifyBlock(chain: StoredChain, header: Header): Block {
+  const { number } = header
+  const block = decodeBlock(stored(chain.rawBlock(number), `the body of block ${number}`))
+  // A genesis may claim any roots.
+  if (number === 0) return block
+  verifyBodyMatches(header, block)
+  const { receiptsRoot } = receiptRoots(stored(chain.receipts(number), `the receipts of block ${number}`))
+  if (!receiptsRoot.equals(header.receiptsRoot))
+    throw damaged(`the receipts of block ${number} do not match their root`)
+  for (const [index, tx] of block.transactions.entries()) {
+    const found = chain.findTransaction(tx.hash)
+    if (found?.number !== number || found.index !== index)
+      throw damaged(`transaction ${index} of block ${number} is not indexed`)
+  }
+  return block
+}
+
+function verifyHistory(store: ChainStore, chain: StoredChain): { blocks: number; transactions: number } {
+  const { blocks, history, logs, meta } = store
+  const last = chain.historyHead().number
+  const headersOnly = meta.find('headersOnly') !== undefined
+  const undone = { after: meta.get('oldestState'), upTo: headersOnly ? 0 : meta.get('head') }
+  let transactions = 0
+  let parent: Header | undefined
+  for (let number = 0; number <= last; number++) {
+    const header = chain.canonicalHeader(number)
+    if (header.number !== number) throw damaged(`block ${number} has the wrong number`)
+    verifyHeader(chain, header, parent)
+    if (!headersOnly) transactions += verifyBlock(chain, header).transactions.length
+    if (number > undone.after && number <= undone.upTo) {
+      const changes = stored(blocks.changes(header), `the undo record of block ${number}`)
+      if (!history.holds(number, changes)) throw damaged(`the undo record of block ${number} is not indexed`)
+    }
+    if (!logs.holds(number, (at) => chain.canonicalHeader(at).logsBloom))
+      throw damaged(`the log index up to block ${number} is wrong`)
+    parent = header
+  }
+  const held = blocks.counts()
+  if (held.canonical !== last + 1) throw damaged(`it marks ${held.canonical} blocks as canonical, not ${last + 1}`)
+  if (held.transactions !== transactions)
+    throw damaged(`it indexes ${held.transactions} transactions, not ${transactions}`)
+  return { blocks: last + 1, transactions }
+}
+
+/** Checks the state against the head's root, and every canonical block and index. Throws `DAMAGED` at the first fault. */
+export const verifyDatabase = defineJob(import.meta.url, 'verifyDatabase', (_: undefined, context): Verified => {
+  const chain = storedChain(context)
+  const { store } = chain
+  try {
+    // Part of the way through a download the state is nobody's, but it must still agree with itself.
+    const root = chain.stateDownload()?.root ?? chain.head().stateRoot
+    return {
+      ...verifyState(store.state, root, (hash) => store.download.awaitsCode(hash)),
+      ...verifyHistory(store, chain),
+    }
+  } catch (error) {
+    if (error instanceof DecodeError || error instanceof InvalidBlockError)
+      throw damaged(`a record is wrong: ${error.message}`)
+    throw error
+  }
+})
+
+export const measureDatabase = defineJob(import.meta.url, 'measureDatabase', (_: undefined, context) =>
+  Array.from(storedChain(context).store.database.tables, ([name, table]): TableSize & { name: string } => ({
+    name,
+    ...table.size(),
+  })),
+)

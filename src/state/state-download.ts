@@ -1,0 +1,188 @@
+import { type Account, decodeAccount, encodeAccount } from '../primitives/account.ts'
+import { type Bytes, EMPTY_BYTES, type Hash, type Key, keyOf, padLeft, ZERO_HASH } from '../primitives/bytes.ts'
+import { EMPTY_CODE_HASH, EMPTY_TRIE_ROOT, keccak256 } from '../primitives/keccak.ts'
+import { RlpReader, readList } from '../primitives/rlp-decode.ts'
+import type { Database, Table } from '../store/database.ts'
+import { deleteRange } from '../store/keys.ts'
+import { childrenOf, decodeNode, HASH_BYTES, type Path } from '../trie/node.ts'
+import { keyAfter } from '../trie/range-proof.ts'
+import { type TrieUpdate, updateTrie } from '../trie/update.ts'
+import type { FlatState } from './flat-state.ts'
+import { StateOverlay } from './overlay.ts'
+
+/** A place in one of the state's tries. `owner` is an account's key, or empty for the state trie itself. */
+export interface NodeLocation {
+  readonly owner: Key
+  readonly path: Path
+}
+
+export interface WantedNode extends NodeLocation {
+  readonly hash: Hash
+}
+
+/** State that the caller has checked against a state root. It need not be the same root from batch to batch. */
+export interface StateBatch {
+  /** Each holds an RLP list of [key, value] pairs, as snap/1 sends them: slim accounts, or RLP-encoded slot values. */
+  readonly ranges?: readonly { readonly owner: Key; readonly leaves: Bytes }[] | undefined
+  readonly nodes?: readonly (NodeLocation & { readonly encoding: Bytes })[] | undefined
+  readonly codes?: readonly Bytes[] | undefined
+  /** Kept with the batch, for `stateDownload().progress`. */
+  readonly progress?: Bytes | undefined
+}
+
+export interface StateWants {
+  /** The root of what is stored now. */
+  readonly root: Hash
+  /** Where the stored state differs from the batch's: children of its nodes, and roots of its accounts' storage. */
+  readonly nodes: readonly WantedNode[]
+  readonly code: readonly Hash[]
+}
+
+/**
+ * Stores downloaded state so that, after every batch, the tries are exactly those of the flat state: a stored account
+ * has the root of whatever slots it has so far. So a stored node with the right hash vouches for all that is under it,
+ * a download can resume at any commit on any pivot, and healing is just walking down where two tries differ.
+ */
+export class StateDownload {
+  private readonly state: FlatState
+  private readonly missingCode: Table
+
+  constructor(database: Database, state: FlatState) {
+    this.state = state
+    this.missingCode = database.table('missingCode')
+  }
+
+  wantedCode(limit: number): Hash[] {
+    return Array.from(this.missingCode.range({ limit }), ({ key }) => key)
+  }
+
+  awaitsCode(codeHash: Hash): boolean {
+    return this.missingCode.get(codeHash) !== undefined
+  }
+
+  forgetWants(): void {
+    deleteRange(this.missingCode, {})
+  }
+
+  apply({ ranges = [], nodes = [], codes = [] }: StateBatch): StateWants {
+    const edit = new StateEdit(this.state)
+    for (const code of codes) {
+      const codeHash = keccak256(code)
+      edit.overlay.diff.setCode(keyOf(codeHash), code)
+      this.missingCode.delete(codeHash)
+    }
+    for (const { owner, leaves } of ranges) {
+      for (const list = readList(leaves); list.hasMore; ) {
+        const pair = list.list()
+        edit.set(owner, keyOf(pair.hash()), owner ? pair.bytes() : pair.raw())
+      }
+    }
+    for (const { owner, path, encoding } of nodes) edit.heal(owner, path, encoding)
+
+    const root = edit.commit()
+    const code = edit.codeHashes().filter((hash) => !this.state.code(hash) && !this.awaitsCode(hash))
+    for (const hash of code) this.missingCode.put(hash, EMPTY_BYTES)
+    return { root, nodes: edit.wanted, code }
+  }
+}
+
+/** One batch's changes to the stored state. */
+class StateEdit {
+  readonly overlay: StateOverlay
+  readonly wanted: WantedNode[] = []
+  private readonly state: FlatState
+  /** With the storage roots that they should have. Null deletes. */
+  private readonly accounts = new Map<Key, Account | null>()
+  private readonly storage = new Map<Key, Map<Key, Bytes | undefined>>()
+
+  constructor(state: FlatState) {
+    this.state = state
+    this.overlay = new StateOverlay(state)
+  }
+
+  set(owner: Key, key: Key, value: Bytes | undefined): void {
+    if (owner) this.storage.set(owner, (this.storage.get(owner) ?? new Map()).set(key, value))
+    else this.accounts.set(key, value ? decodeAccount(value) : null)
+  }
+
+  /** Makes the stored keys under a path agree with the true node there, as far as that node alone can tell. */
+  heal(owner: Key, at: Path, encoding: Bytes): void {
+    const node = decodeNode(encoding)
+    const children = childrenOf(node, at)
+    const kept = node.kind === 'leaf' ? [at + node.path] : children.map(({ path }) => path)
+    const isBare = this.deleteOthers(owner, at, kept)
+    if (node.kind === 'leaf') this.set(owner, at + node.path, node.value)
+    for (const { path, ref } of children) {
+      if (ref.length < HASH_BYTES) this.heal(owner, path, ref)
+      else if (isBare || !this.holds(owner, path, ref)) this.wanted.push({ owner, path, hash: ref })
+    }
+  }
+
+  codeHashes(): Hash[] {
+    const hashes = new Map<Key, Hash>()
+    for (const account of this.accounts.values()) {
+      if (account && !account.codeHash.equals(EMPTY_CODE_HASH)) hashes.set(keyOf(account.codeHash), account.codeHash)
+    }
+    return [...hashes.values()]
+  }
+
+  commit(): Hash {
+    const updates: TrieUpdate[] = []
+    for (const key of new Set([...this.accounts.keys(), ...this.storage.keys()])) {
+      const given = this.accounts.get(key)
+      const stored = this.state.account(key)
+      const account = given === undefined ? stored : given
+      const storageRoot = this.commitStorage(
+        key,
+        stored,
+        !account || given?.storageRoot.equals(EMPTY_TRIE_ROOT) === true,
+      )
+      if (given && !given.storageRoot.equals(storageRoot))
+        this.wanted.push({ owner: key, path: '', hash: given.storageRoot })
+      if (!account && !stored) continue
+      const value = account ? { ...account, storageRoot } : null
+      this.overlay.diff.accounts.set(key, value)
+      updates.push({ key, value: value ? encodeAccount(value) : undefined })
+    }
+    const root = updateTrie(this.overlay.trie(), this.state.storedRoot(), updates)
+    this.state.write(this.overlay.diff)
+    return root
+  }
+
+  private commitStorage(owner: Key, stored: Account | undefined, clear: boolean): Hash {
+    const root = stored?.storageRoot ?? EMPTY_TRIE_ROOT
+    if (clear && root.equals(EMPTY_TRIE_ROOT)) return root
+    const updates: TrieUpdate[] = clear
+      ? Array.from(this.state.slotKeys(owner), (key) => ({ key, value: undefined }))
+      : Array.from(this.storage.get(owner) ?? [], ([key, value]) => ({ key, value }))
+    for (const { key, value } of updates) {
+      this.overlay.diff.setSlot(owner, key, value ? padLeft(new RlpReader(value).bytes(), 32) : ZERO_HASH)
+    }
+    return updateTrie(this.overlay.trie(owner), root, updates)
+  }
+
+  private holds(owner: Key, path: Path, hash: Hash): boolean {
+    const node = this.state.node(owner + path)
+    return node !== undefined && keccak256(node).equals(hash)
+  }
+
+  /** Deletes stored keys under `at` but under none of `kept`, leaping over those. True if there are none at all. */
+  private deleteOthers(owner: Key, at: Path, kept: readonly Path[]): boolean {
+    let isBare = true
+    for (let origin: Key | undefined = at.padEnd(64, '0'); origin !== undefined; ) {
+      const entries = this.state.entries(owner, origin)
+      origin = undefined
+      for (const { key } of entries) {
+        if (!key.startsWith(at)) break
+        isBare = false
+        const prefix = kept.find((path) => key.startsWith(path))
+        if (prefix !== undefined) {
+          origin = keyAfter(prefix.padEnd(64, 'f'))
+          break
+        }
+        this.set(owner, key, undefined)
+      }
+    }
+    return isBare
+  }
+}
