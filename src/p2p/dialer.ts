@@ -59,6 +59,10 @@ export class Dialer {
     return this.sources.size > 0
   }
 
+  diagnoseSources(): string | undefined {
+    return [...this.sources].map((source) => source.diagnose?.()).find(Boolean)
+  }
+
   start(seeds: readonly Enode[]): void {
     for (const node of seeds) this.seeds.set(nodeIdOf(node.publicKey), node)
     this.started = true

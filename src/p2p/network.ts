@@ -60,7 +60,8 @@ function diagnose(pool: PeerPool): string | undefined {
   const failures = pool.failures.summary()
   if (failures) return failures
   if (dialer.statics.size + dialer.seeds.size > 0) return 'the first dials are still in progress'
-  return dialer.hasSources ? 'discovery has found no node on this network; check --bootnodes' : NOTHING_TO_DIAL
+  if (!dialer.hasSources) return NOTHING_TO_DIAL
+  return dialer.diagnoseSources() ?? 'discovery has found no node on this network; check --bootnodes'
 }
 
 function cannotListen(endpoint: Endpoint, cause: unknown): KeelsonError {
@@ -139,6 +140,15 @@ export function createNetwork(options: NetworkOptions, env: Environment): Networ
     },
     addCandidates: (source) => dialer.addSource(source),
     allows: connector.allows,
+    async bindUdp(port, receive) {
+      const endpoint = { ip: listener?.endpoint.ip ?? options.listen?.ip ?? '0.0.0.0', port }
+      const socket = await options.transport.bindUdp(endpoint, (packet, from) => {
+        if (connector.allows(from.ip)) receive(packet, from)
+      })
+      const reaches = (ip: string): boolean => socket.reaches(ip) && connector.allows(ip)
+      return { ...socket, reaches, send: (packet, to) => void (reaches(to.ip) && socket.send(packet, to)) }
+    },
+    resolve: (host) => options.transport.resolve(host),
     advertise(advertisement) {
       advertised = { ...advertised, ...advertisement }
     },

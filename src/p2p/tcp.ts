@@ -8,6 +8,7 @@ import { acceptHandshake, initiateHandshake } from './rlpx/handshake.ts'
 import { createRlpxPipe } from './rlpx/pipe.ts'
 import { SocketStream } from './rlpx/socket-stream.ts'
 import type { Connection, Transport } from './types.ts'
+import { bindUdp } from './udp.ts'
 
 function rlpxConnection(socket: Socket, { clock, random }: Environment): Connection {
   const stream = new SocketStream(socket)
@@ -26,7 +27,7 @@ function rlpxConnection(socket: Socket, { clock, random }: Environment): Connect
   }
 }
 
-/** RLPx over TCP. */
+/** Real sockets: RLPx over TCP, and UDP for discovery. */
 export function tcpTransport(env: Environment): Transport {
   return {
     async listen({ ip, port }, accept) {
@@ -50,6 +51,7 @@ export function tcpTransport(env: Environment): Transport {
       }
       return rlpxConnection(socket, env)
     },
+    bindUdp: (endpoint, receive) => bindUdp(endpoint, receive, env.log),
     resolve: async (host) => (await lookup(host, { all: true })).map(({ address }) => address),
   }
 }

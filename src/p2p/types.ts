@@ -60,10 +60,22 @@ export interface Listener {
   close(): void
 }
 
+export type ReceiveDatagram = (packet: Bytes, from: Endpoint) => void
+
+export interface UdpSocket {
+  readonly endpoint: Endpoint
+  /** Whether it can send to this address. */
+  reaches(ip: string): boolean
+  /** Never throws: a packet that cannot be sent is lost. */
+  send(packet: Bytes, to: Endpoint): void
+  close(): void
+}
+
 /** The sockets, passed in: `tcpTransport`, or a host of a `SimulatedNetwork`. */
 export interface Transport {
   listen(endpoint: Endpoint, accept: (connection: Connection) => void): Promise<Listener>
   dial(endpoint: Endpoint, signal: AbortSignal): Promise<Connection>
+  bindUdp(endpoint: Endpoint, receive: ReceiveDatagram): Promise<UdpSocket>
   /** The IP addresses of a host name. */
   resolve(host: string): Promise<string[]>
 }
@@ -175,6 +187,8 @@ export interface PeerLeft {
 export interface CandidateSource {
   /** Called only while an outbound slot is free, one call at a time. Waits until it has a node or `signal` aborts. */
   next(signal: AbortSignal): Promise<Enode>
+  /** Why it has had no node to offer, if it knows. */
+  diagnose?(): string | undefined
 }
 
 /** Keeps the enode URLs of good peers across restarts. */
@@ -236,6 +250,10 @@ export interface Network {
   addCandidates(source: CandidateSource): Unsubscribe
   /** Whether `netrestrict` allows the address. */
   allows(ip: string): boolean
+  /** Opens a UDP port on the address that it listens on. `netrestrict` applies to every packet, in and out. */
+  bindUdp(port: number, receive: ReceiveDatagram): Promise<UdpSocket>
+  /** The IP addresses of a host name. */
+  resolve(host: string): Promise<string[]>
   /** Changes the given parts of what `nodeInfo` reports. */
   advertise(advertisement: Advertisement): void
   /** One line on why there are no peers, or undefined if there are some. */

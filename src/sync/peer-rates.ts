@@ -1,5 +1,6 @@
 import type { EthPeer } from '../protocols/eth/types.ts'
 import { MINUTE_MS, SECOND_MS } from '../runtime/units.ts'
+import type { PeerRate } from './types.ts'
 
 /** How far one reply moves an average. */
 const WEIGHT = 0.1
@@ -76,6 +77,19 @@ export class PeerRates {
       rates.set(peer, rate)
     }
     return rate
+  }
+
+  measured(peer: EthPeer): Record<string, PeerRate> {
+    const byKind: Record<string, PeerRate> = {}
+    for (const [kind, rates] of this.kinds) {
+      const rate = rates.get(peer)
+      if (rate?.roundTripMs === undefined) continue
+      byKind[kind] = {
+        itemsPerSecond: Math.round(rate.itemsPerMs * SECOND_MS),
+        roundTripMs: Math.round(rate.roundTripMs),
+      }
+    }
+    return byKind
   }
 
   /** How long a request should take, from the median of the round trips. */

@@ -19,7 +19,7 @@ import { Leads } from './leads.ts'
 import { PeerRates } from './peer-rates.ts'
 import { ProgressMeter } from './progress.ts'
 import { type Round, runRound, type SyncContext } from './round.ts'
-import type { BadBlock, SyncEvent, SyncProgress, SyncService } from './types.ts'
+import type { BadBlock, PeerRate, SyncEvent, SyncProgress, SyncService } from './types.ts'
 
 export interface SyncOptions {
   readonly eth: Eth
@@ -84,6 +84,10 @@ class Downloader implements SyncService {
 
   progress(): SyncProgress | undefined {
     return this.context.progress.current()
+  }
+
+  ratesOf(peer: EthPeer): Record<string, PeerRate> {
+    return this.context.rates.measured(peer)
   }
 
   poke(peer: EthPeer): void {

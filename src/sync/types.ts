@@ -33,12 +33,19 @@ export interface BadBlock {
 }
 
 /** The downloader. Before the merge it follows the peer with the most total difficulty by itself. */
+export interface PeerRate {
+  readonly itemsPerSecond: number
+  readonly roundTripMs: number
+}
+
 export interface Sync {
   /** Undefined while idle. */
   progress(): SyncProgress | undefined
   /** Each `started` is followed by one `done` or `failed`, with `progress` about once a second in between. */
   readonly events: Subscribable<SyncEvent>
   readonly badBlocks: Subscribable<BadBlock>
+  /** How fast the peer has served each kind of request, such as `headers`. */
+  ratesOf(peer: EthPeer): Readonly<Record<string, PeerRate>>
   /** Before the merge: syncs from a peer that seems far ahead, whatever total difficulty it last claimed. */
   poke(peer: EthPeer): void
   /**

@@ -1,10 +1,11 @@
 import { formatEndpoint } from '../p2p/address.ts'
-import type { Connection, Endpoint, Listener, Transport } from '../p2p/types.ts'
+import type { Connection, Endpoint, Listener, ReceiveDatagram, Transport, UdpSocket } from '../p2p/types.ts'
 import { type Clock, sleep } from '../runtime/clock.ts'
 import { KeelsonError } from '../runtime/errors.ts'
 import { seededRandom } from '../runtime/random.ts'
 import { SECOND_MS } from '../runtime/units.ts'
 import { SimulatedLink, simulatedConnection } from './simulated-link.ts'
+import { SimulatedUdp } from './simulated-udp.ts'
 
 export interface HostOptions {
   /** By default the next free address in 10.0.0.0/8. */
@@ -79,6 +80,7 @@ export class SimulatedHost implements Transport {
   uploadBytesPerSecond: number
   /** Over all its connections, past and present. */
   sentBytes = 0
+  readonly udp: SimulatedUdp
   private readonly network: SimulatedNetwork
   private readonly listeners = new Map<number, (connection: Connection) => void>()
   private readonly links = new Set<SimulatedLink>()
@@ -91,6 +93,11 @@ export class SimulatedHost implements Transport {
     this.ip = ip
     this.latencyMs = options.latencyMs ?? 0
     this.uploadBytesPerSecond = options.uploadBytesPerSecond ?? Number.POSITIVE_INFINITY
+    this.udp = new SimulatedUdp(network.clock, (to) => {
+      const other = network.hosts.get(to)
+      if (!other || !network.connects(this, other)) return undefined
+      return { ports: other.udp, latencyMs: network.latencyMs(this, other) }
+    })
   }
 
   /** Connections that it has not closed. */
@@ -133,6 +140,10 @@ export class SimulatedHost implements Transport {
     const back = other.linkTo(this, latencyMs)
     accept(other.attach(remote, local, back, there))
     return this.attach(local, remote, there, back)
+  }
+
+  async bindUdp({ port }: Endpoint, receive: ReceiveDatagram): Promise<UdpSocket> {
+    return this.udp.bind({ ip: this.ip, port: port || this.nextPort++ }, receive)
   }
 
   async resolve(name: string): Promise<string[]> {
