@@ -9,7 +9,7 @@ import { type Word, wordOf } from '../evm/word.ts'
 import type { Address, Bytes } from '../primitives/bytes.ts'
 import { toChecksumAddress } from '../primitives/checksum-address.ts'
 import type { EventLog } from '../primitives/receipt.ts'
-import { blobGasOf, effectiveTip, type TransactionFields, TxType } from '../primitives/transaction.ts'
+import { blobGasOf, maxCost, effectiveTip, type TransactionFields, TxType } from '../primitives/transaction.ts'
 import { applyAuthorization, isExternallyOwned } from './authorizations.ts'
 import { checkCaps, checkFields, InvalidTransactionError } from './transaction-rules.ts'
 
@@ -77,11 +77,6 @@ function pricesFor(block: BlockContext, tx: TransactionFields, origin: Address, 
   }
   const tip = effectiveTip(tx, baseFee)
   return { gas: baseFee + tip, tip, blobGas }
-}
-
-/** The balance that a transaction needs, whatever the fees turn out to be. */
-export function maxCost(tx: TransactionFields): bigint {
-  return tx.gasLimit * tx.maxFeePerGas + blobGasOf(tx) * tx.maxFeePerBlobGas + tx.value
 }
 
 function checkFunds(tx: TransactionFields, sender: LiveAccount): void {

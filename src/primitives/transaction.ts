@@ -61,6 +61,11 @@ export function blobGasOf(tx: Pick<TransactionFields, 'blobHashes'>): bigint {
   return BigInt(tx.blobHashes.length) * GAS_PER_BLOB
 }
 
+/** The balance that a transaction needs, whatever the fees turn out to be. */
+export function maxCost(tx: TransactionFields): bigint {
+  return tx.gasLimit * tx.maxFeePerGas + blobGasOf(tx) * tx.maxFeePerBlobGas + tx.value
+}
+
 type Fees = Pick<TransactionFields, 'maxFeePerGas' | 'maxPriorityFeePerGas'>
 
 /** What the block's producer earns for each gas. Negative when the transaction cannot pay the base fee. */

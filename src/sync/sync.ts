@@ -107,6 +107,11 @@ class Downloader implements SyncService {
     this.wake()
   }
 
+  dropTarget(): void {
+    this.target = undefined
+    if (this.running?.toTarget) this.running.cancel.abort(new KeelsonError('CANCELLED', 'the head is known already'))
+  }
+
   /** Whether the round in progress is worth finishing before the new target gets its own. */
   private leadsTowards(target: Hash | Header, previous: Hash | undefined): boolean {
     const progress = this.progress()

@@ -53,6 +53,8 @@ export interface Sync {
    * later call replaces the target and keeps what was downloaded.
    */
   syncTo(target: Hash | Header): void
+  /** Gives up the target of `syncTo`, because the head has been chosen in another way. */
+  dropTarget(): void
 }
 
 export interface SyncService extends Sync {

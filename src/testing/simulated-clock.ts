@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Clock, Timer } from '../runtime/clock.ts'
 import { KeelsonError } from '../runtime/errors.ts'
+import { Heap } from '../runtime/heap.ts'
 import { HOUR_MS } from '../runtime/units.ts'
 
 interface Alarm {
@@ -20,7 +21,7 @@ const firesFirst = (a: Alarm, b: Alarm): boolean => a.dueMs < b.dueMs || (a.dueM
  * await clock.advance(500)
  */
 export class SimulatedClock implements Clock {
-  private readonly heap: Alarm[] = []
+  private readonly heap = new Heap(firesFirst)
   private readonly epochMs: number
   private elapsedMs = 0
   private created = 0
@@ -45,7 +46,7 @@ export class SimulatedClock implements Clock {
 
   after(delayMs: number, callback: () => void): Timer {
     const alarm: Alarm = { dueMs: this.elapsedMs + Math.max(0, delayMs), order: this.created++, callback }
-    this.push(alarm)
+    this.heap.push(alarm)
     this.live++
     return { cancel: () => void this.disarm(alarm) }
   }
@@ -86,36 +87,14 @@ export class SimulatedClock implements Clock {
   }
 
   private fireNextInstant(endMs: number): boolean {
-    while (this.heap[0] && !this.heap[0].callback) this.pop()
-    const dueMs = this.heap[0]?.dueMs
+    const { heap } = this
+    while (heap.size > 0 && !heap.peek()?.callback) heap.pop()
+    const dueMs = heap.peek()?.dueMs
     if (dueMs === undefined || dueMs > endMs) return false
     this.elapsedMs = Math.max(this.elapsedMs, dueMs)
     const alreadySet = this.created
-    while (this.heap[0]?.dueMs === dueMs && this.heap[0].order < alreadySet) this.disarm(this.pop())?.()
+    const isDue = (alarm: Alarm | undefined): boolean => alarm?.dueMs === dueMs && alarm.order < alreadySet
+    while (isDue(heap.peek())) this.disarm(heap.pop() as Alarm)?.()
     return true
-  }
-
-  private push(alarm: Alarm): void {
-    let at = this.heap.length
-    for (; at > 0 && firesFirst(alarm, this.heap[(at - 1) >> 1] as Alarm); at = (at - 1) >> 1) {
-      this.heap[at] = this.heap[(at - 1) >> 1] as Alarm
-    }
-    this.heap[at] = alarm
-  }
-
-  private pop(): Alarm {
-    const { heap } = this
-    const first = heap[0] as Alarm
-    const last = heap.pop() as Alarm
-    if (heap.length === 0) return first
-    let at = 0
-    for (let child = 1; child < heap.length; child = 2 * at + 1) {
-      if (child + 1 < heap.length && firesFirst(heap[child + 1] as Alarm, heap[child] as Alarm)) child++
-      if (firesFirst(last, heap[child] as Alarm)) break
-      heap[at] = heap[child] as Alarm
-      at = child
-    }
-    heap[at] = last
-    return first
   }
 }

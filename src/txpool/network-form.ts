@@ -1,10 +1,11 @@
 import type { Bytes } from '../primitives/bytes.ts'
+import type { Rules } from '../primitives/rules.ts'
 import { keccak256 } from '../primitives/keccak.ts'
 import { DecodeError, type RlpReader, readList } from '../primitives/rlp-decode.ts'
 import { encoded, encodeRlp, LIST_BASE } from '../primitives/rlp-encode.ts'
 import { type Transaction, TxType } from '../primitives/transaction.ts'
 import { decodeTransaction } from '../primitives/transaction-codec.ts'
-import type { TransactionSummary } from './types.ts'
+import type { SidecarVersion, TransactionSummary } from './types.ts'
 
 export const BYTES_PER_BLOB = 131_072
 /** Of a KZG commitment or proof. */
@@ -16,8 +17,7 @@ const MAX_DECODED_BLOBS = 128
 
 /** The blobs that travel with a blob transaction until it is in a block. */
 export interface Sidecar {
-  /** 0 (EIP-4844) has a proof for each blob. 1 (EIP-7594) has one for each cell of each blob. */
-  readonly version: 0 | 1
+  readonly version: SidecarVersion
   readonly blobs: readonly Bytes[]
   readonly commitments: readonly Bytes[]
   readonly proofs: readonly Bytes[]
@@ -66,4 +66,13 @@ export function summarize(bytes: Bytes): TransactionSummary & { readonly hasSide
   const { raw, rest } = unwrap(bytes)
   const type = first >= LIST_BASE ? TxType.legacy : first
   return { hash: keccak256(raw), type, size: bytes.length, hasSidecar: rest !== undefined }
+}
+
+/** The sidecars that a fork's blocks need. */
+export function sidecarVersionOf(rules: Rules): SidecarVersion {
+  return rules.activeForks.has('osaka') ? 1 : 0
+}
+
+export function proofsPerBlob(version: SidecarVersion): number {
+  return version === 0 ? 1 : CELLS_PER_BLOB
 }

@@ -41,10 +41,12 @@ export interface AccountTransactions {
   readonly queued: readonly PooledTransaction[]
 }
 
+/** 0 (EIP-4844) has a proof for each blob. 1 (EIP-7594) has one for each cell of each blob. */
+export type SidecarVersion = 0 | 1
+
 export interface BlobAndProofs {
   readonly blob: Bytes
-  /** The sidecar's version: 0 has one proof for the blob, and 1 has one for each of its cells. */
-  readonly version: 0 | 1
+  readonly commitment: Bytes
   readonly proofs: readonly Bytes[]
 }
 
@@ -69,8 +71,9 @@ export interface TransactionPool {
   counts(): { readonly pending: number; readonly queued: number }
   /** The nonce after the account's pending transactions. */
   nextNonce(sender: Address): bigint
-  blob(versionedHash: Hash): BlobAndProofs | undefined
-  /** The least tip that a transaction must offer, in wei. */
+  /** Undefined unless the pool has the blob with proofs of that version. */
+  blob(versionedHash: Hash, version: SidecarVersion): BlobAndProofs | undefined
+  /** The least tip that a transaction from a peer must offer, in wei. */
   minimumTip(): bigint
   setMinimumTip(wei: bigint): void
 }

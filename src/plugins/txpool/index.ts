@@ -1,0 +1,10 @@
+import { definePlugin } from '../../plugin/plugin.ts'
+import { poolFlags } from './flags.ts'
+
+export default definePlugin({
+  name: 'txpool',
+  description: 'The transaction pool',
+  required: true,
+  flags: poolFlags,
+  start: async (context) => (await import('./start.ts')).startPool(context),
+})
