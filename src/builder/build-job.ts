@@ -22,6 +22,8 @@ export interface BuildResult {
 }
 
 /** Only the thread that runs it loads the EVM. */
-export const buildBlock = defineJob<BuildRequest, BuildResult>(import.meta.url, 'buildBlock', async (request, context) =>
-  (await import('./fill-block.ts')).fillBlock(request, context),
+export const buildBlock = defineJob<BuildRequest, BuildResult>(
+  import.meta.url,
+  'buildBlock',
+  async (request, context) => (await import('./fill-block.ts')).fillBlock(request, context),
 )

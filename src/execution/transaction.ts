@@ -9,7 +9,7 @@ import { type Word, wordOf } from '../evm/word.ts'
 import type { Address, Bytes } from '../primitives/bytes.ts'
 import { toChecksumAddress } from '../primitives/checksum-address.ts'
 import type { EventLog } from '../primitives/receipt.ts'
-import { blobGasOf, maxCost, effectiveTip, type TransactionFields, TxType } from '../primitives/transaction.ts'
+import { blobGasOf, effectiveTip, maxCost, type TransactionFields, TxType } from '../primitives/transaction.ts'
 import { applyAuthorization, isExternallyOwned } from './authorizations.ts'
 import { checkCaps, checkFields, InvalidTransactionError } from './transaction-rules.ts'
 

@@ -3,9 +3,10 @@ import chainFiles from './chain-files/index.ts'
 import config from './config/index.ts'
 import info from './info/index.ts'
 import transports from './transports/index.ts'
+import txpool from './txpool/index.ts'
 
 /**
  * They start in this order and stop in reverse. Each `index.ts` is loaded for `--help`, so it declares flags and
  * commands, and imports the rest when it starts.
  */
-export const BUILT_IN_PLUGINS: readonly AnyPlugin[] = [chainFiles, config, info, transports]
+export const BUILT_IN_PLUGINS: readonly AnyPlugin[] = [chainFiles, config, info, txpool, transports]

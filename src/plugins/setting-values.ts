@@ -17,7 +17,10 @@ export function durationSetting(flag: string, text: string): number {
   if (text === '' || text.replace(DURATION_PART, '') !== '') {
     throw new KeelsonError('BAD_SETTING', `--${flag} takes a duration such as 90s or 1h30m`)
   }
-  return [...text.matchAll(DURATION_PART)].reduce((sum, [, count, unit = '']) => sum + Number(count) * (UNIT_MS[unit] ?? 0), 0)
+  return [...text.matchAll(DURATION_PART)].reduce(
+    (sum, [, count, unit = '']) => sum + Number(count) * (UNIT_MS[unit] ?? 0),
+    0,
+  )
 }
 
 export function decimalSetting(flag: string, text: string): number {

@@ -100,7 +100,8 @@ function checkBump({ tx, lane }: Entry, { tx: old }: Entry, limits: PoolLimits):
   const percent = BigInt(100 + (lane === 'blob' ? limits.blobPriceBump : limits.priceBump))
   const raises = (fee: 'maxFeePerGas' | 'maxPriorityFeePerGas' | 'maxFeePerBlobGas'): boolean =>
     tx[fee] > old[fee] && tx[fee] >= (old[fee] * percent) / 100n
-  const enough = raises('maxFeePerGas') && raises('maxPriorityFeePerGas') && (lane === 'plain' || raises('maxFeePerBlobGas'))
+  const enough =
+    raises('maxFeePerGas') && raises('maxPriorityFeePerGas') && (lane === 'plain' || raises('maxFeePerBlobGas'))
   return enough ? undefined : rejection('REPLACEMENT_UNDERPRICED')
 }
 
@@ -119,7 +120,12 @@ function checkAuthorities({ authorities }: Entry, book: Book): Verdict | undefin
   return reserved ? rejection('AUTHORITY_RESERVED') : undefined
 }
 
-function checkCount({ tx, lane }: Entry, account: AccountQueue, local: boolean, limits: PoolLimits): Verdict | undefined {
+function checkCount(
+  { tx, lane }: Entry,
+  account: AccountQueue,
+  local: boolean,
+  limits: PoolLimits,
+): Verdict | undefined {
   const count = account.entries.length
   const tooManyBlobs = lane === 'blob' && count >= MAX_BLOB_TRANSACTIONS_AN_ACCOUNT
   const tooManyQueued = !local && tx.nonce > account.nextNonce && account.queuedCount >= limits.accountQueue
@@ -134,7 +140,8 @@ export function checkForAccount(
 ): Verdict | undefined {
   const { nonce } = entry.tx
   if (book.byHash.has(entry.key)) return rejection('ALREADY_KNOWN')
-  if (nonce < account.state.nonce) return rejection('NONCE_TOO_LOW', `next nonce ${account.state.nonce}, tx nonce ${nonce}`)
+  if (nonce < account.state.nonce)
+    return rejection('NONCE_TOO_LOW', `next nonce ${account.state.nonce}, tx nonce ${nonce}`)
   // Otherwise a cheap transaction could void blobs that were costly to spread.
   if ((account.entries[0]?.lane ?? entry.lane) !== entry.lane) return rejection('ADDRESS_RESERVED')
   const replaced = account.at(nonce)

@@ -24,6 +24,8 @@ export const proveSidecar = defineJob(
   'proveSidecar',
   ({ sidecar, wanted }: { sidecar: Sidecar; wanted: SidecarVersion }): readonly Bytes[] | undefined => {
     if (!hasValidProofs(sidecar)) return undefined
-    return sidecar.version === wanted ? sidecar.proofs : createSidecar(wanted, sidecar.blobs, sidecar.commitments).proofs
+    return sidecar.version === wanted
+      ? sidecar.proofs
+      : createSidecar(wanted, sidecar.blobs, sidecar.commitments).proofs
   },
 )

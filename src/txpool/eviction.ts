@@ -102,7 +102,8 @@ export class Eviction {
     const { book, limits } = this
     for (const account of book.waiting) {
       if (book.queuedCount <= limits.globalQueue) return
-      while (account.queuedCount > 0 && book.queuedCount > limits.globalQueue) book.remove(account.entries.at(-1) as Entry)
+      while (account.queuedCount > 0 && book.queuedCount > limits.globalQueue)
+        book.remove(account.entries.at(-1) as Entry)
     }
   }
 

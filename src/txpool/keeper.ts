@@ -143,7 +143,8 @@ export class Keeper implements Destination {
   private refresh(account: AccountQueue, state: StateReader, forkChanged: boolean): void {
     const now = state.account(account.sender) ?? EMPTY_ACCOUNT
     const { gasLimit } = this.outlook.head
-    const isPossible = ({ tx, cost }: Entry): boolean => tx.nonce >= now.nonce && cost <= now.balance && tx.gasLimit <= gasLimit
+    const isPossible = ({ tx, cost }: Entry): boolean =>
+      tx.nonce >= now.nonce && cost <= now.balance && tx.gasLimit <= gasLimit
     const { local } = account
     this.book.reset(account, now, (entry) => isPossible(entry) && (!forkChanged || this.fitsFork({ entry, local })))
   }

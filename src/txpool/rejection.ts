@@ -37,5 +37,8 @@ export function rejection(code: keyof typeof REASONS, detail?: string): Verdict 
 /** For an error from decoding or from the rules of execution. Any other is a local fault, and is thrown again. */
 export function rejectionFor(error: unknown): Verdict {
   if (!(error instanceof DecodeError || error instanceof InvalidTransactionError)) throw error
-  return { kind: error instanceof DecodeError ? 'invalid' : 'refused', reason: { code: error.code, message: error.message } }
+  return {
+    kind: error instanceof DecodeError ? 'invalid' : 'refused',
+    reason: { code: error.code, message: error.message },
+  }
 }

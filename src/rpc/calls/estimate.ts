@@ -1,7 +1,7 @@
 import type { CallResult } from '../../execution/call.ts'
-import { maxCost } from '../../execution/transaction.ts'
 import { intrinsicGas, TRANSACTION_GAS } from '../../execution/transaction-rules.ts'
 import { EMPTY_CODE_HASH } from '../../primitives/keccak.ts'
+import { maxCost } from '../../primitives/transaction.ts'
 import { serverError } from '../errors.ts'
 import { type CallInput, type PreparedCall, prepareCall } from './call.ts'
 import { haltError } from './failure.ts'
