@@ -9,6 +9,8 @@ const MIN_TARGET_MS = 500
 const MAX_TARGET_MS = 10 * SECOND_MS
 /** Aiming a little under the median lets the target come down again when the links allow it. */
 const TARGET_SHARE = 0.9
+/** A peer whose quickest reply takes longer than this is slow, not merely far away. */
+const PROMPT_TARGETS = 2
 const TIMEOUT_IN_TARGETS = 6
 /** Outlasts a slow disk at the other end. The wait is seldom felt, since a second peer is asked much sooner. */
 const MIN_TIMEOUT_MS = 8 * SECOND_MS
@@ -24,6 +26,8 @@ export class Rate {
   /** Undefined until the first reply. */
   roundTripMs: number | undefined
   restUntilMs = 0
+  private quickestMs: number | undefined
+  private last = { items: 0, elapsedMs: 0 }
   private items: number
   private busyMs = GUESS_MS
   private emptyReplies = 0
@@ -37,8 +41,21 @@ export class Rate {
     return this.items / this.busyMs
   }
 
+  /** The quickest reply so far, which is mostly the length of the link. */
+  get latencyMs(): number {
+    return this.quickestMs ?? 0
+  }
+
+  /** How many items fit in the target. After a prompt reply it doubles, since that measured little but latency. */
+  capacity(targetMs: number): number {
+    const wasPrompt = this.last.elapsedMs < this.latencyMs + targetMs / 2 && this.latencyMs < PROMPT_TARGETS * targetMs
+    return Math.max(this.itemsPerMs * targetMs, wasPrompt ? 2 * this.last.items : 0)
+  }
+
   /** `busyMs` leaves out the time that the request spent queued behind others. */
-  delivered(items: number, busyMs: number): void {
+  delivered(items: number, elapsedMs: number, busyMs: number): void {
+    this.last = { items, elapsedMs }
+    this.quickestMs = Math.min(elapsedMs, this.quickestMs ?? elapsedMs)
     this.items = blend(this.items, items)
     this.busyMs = blend(this.busyMs, Math.max(1, busyMs))
     this.roundTripMs = blend(this.roundTripMs ?? busyMs, busyMs)
@@ -47,6 +64,7 @@ export class Rate {
 
   reset(): void {
     this.items = 0
+    this.last = { items: 0, elapsedMs: 0 }
     this.busyMs = GUESS_MS
   }
 

@@ -3,7 +3,7 @@ import { toHex } from '../primitives/bytes.ts'
 import { every, type Timer } from '../runtime/clock.ts'
 import type { Environment } from '../runtime/environment.ts'
 import { Feed } from '../runtime/feed.ts'
-import { SECOND_MS } from '../runtime/units.ts'
+import { formatDuration, SECOND_MS } from '../runtime/units.ts'
 import type { SyncEvent, SyncProgress } from './types.ts'
 
 const REPORT_MS = SECOND_MS
@@ -15,14 +15,6 @@ interface Sample {
   readonly atMs: number
   readonly blocks: number
   readonly gas: number
-}
-
-/** @example formatDuration(3725) // '1h02m' */
-export function formatDuration(seconds: number): string {
-  const whole = Math.ceil(seconds)
-  const padded = (value: number): string => String(Math.floor(value)).padStart(2, '0')
-  if (whole >= 3600) return `${Math.floor(whole / 3600)}h${padded((whole % 3600) / 60)}m`
-  return whole >= 60 ? `${Math.floor(whole / 60)}m${padded(whole % 60)}s` : `${whole}s`
 }
 
 /** Follows one sync at a time, and reports it as events and in the log. */
@@ -130,7 +122,7 @@ export class ProgressMeter {
     if (this.reports++ % REPORTS_PER_LOG_LINE !== 0 || this.left() === 0) return
     const { currentBlock, highestBlock, blocksPerSecond, gasPerSecond, secondsLeft } = progress
     const perSecond = Number(blocksPerSecond.toFixed(1))
-    const timeLeft = secondsLeft === undefined ? 'unknown' : formatDuration(secondsLeft)
+    const timeLeft = secondsLeft === undefined ? 'unknown' : formatDuration(secondsLeft * SECOND_MS)
     if (this.stage === 'headers') this.env.log.info('Fetching headers', { left: this.left(), perSecond, timeLeft })
     else {
       const rates = { blocksPerSecond: perSecond, mgasPerSecond: Number((gasPerSecond / 1e6).toFixed(1)) }

@@ -9,8 +9,8 @@ import type { PeerRates } from './peer-rates.ts'
 
 /** How often lateness, rests and new peers are looked at. Replies are acted on at once. */
 const TICK_MS = 250
-/** A peer is given this many target round trips of work, so that its link never idles while a request travels. */
-const PIPELINE_TARGETS = 2
+/** Work that a peer is given beyond what covers its latency, in target round trips, so that its link never idles. */
+const PIPELINE_TARGETS = 1.5
 /** For a long, fat link on which even the largest request is short. */
 const MAX_IN_FLIGHT = 8
 /** A request is late at this multiple of its expected time, and in any case after `MAX_LATE_TARGETS`. */
@@ -96,12 +96,14 @@ export class Scheduler {
     if (peer.signal.aborted || rate.restUntilMs > nowMs || load.expectedMs.size >= MAX_IN_FLIGHT) return false
     let queuedMs = 0
     for (const [{ lateMs }, expectedMs] of load.expectedMs) queuedMs += lateMs <= nowMs ? Infinity : expectedMs
-    if (queuedMs >= PIPELINE_TARGETS * targetMs) return false
-    const tasks = queue.choose(peer, Math.min(queue.kind.maxItems, Math.ceil(rate.itemsPerMs * targetMs) || 1), nowMs)
+    const latencyMs = Math.min(rate.latencyMs, MAX_LATE_TARGETS * targetMs)
+    if (queuedMs >= latencyMs + PIPELINE_TARGETS * targetMs) return false
+    const capacity = rate.capacity(targetMs)
+    const tasks = queue.choose(peer, Math.min(queue.kind.maxItems, Math.ceil(capacity) || 1), nowMs)
     if (tasks.length === 0) return false
-    const expectedMs = tasks.length / rate.itemsPerMs
+    const expectedMs = (targetMs * tasks.length) / capacity
     const patienceMs = Math.min(targetMs + LATE_FACTOR * (queuedMs + expectedMs), MAX_LATE_TARGETS * targetMs)
-    const ask: Ask = { peer, sentMs: nowMs, lateMs: nowMs + patienceMs }
+    const ask: Ask = { peer, sentMs: nowMs, lateMs: nowMs + latencyMs + patienceMs }
     for (const task of tasks) task.asks.push(ask)
     load.expectedMs.set(ask, expectedMs)
     this.tasks.spawn(`fetch ${queue.kind.name}`, async () => {
@@ -137,7 +139,7 @@ export class Scheduler {
       queue.markLacking(tasks, peer, nowMs)
       return
     }
-    rate.delivered(count, busyMs)
+    rate.delivered(count, nowMs - ask.sentMs, busyMs)
     await kind.accept(reply, items, peer)
     queue.activeMs = this.clock.monotonic()
   }

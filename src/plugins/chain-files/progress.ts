@@ -1,5 +1,5 @@
 import type { CommandContext } from '../../plugin/index.ts'
-import { SECOND_MS } from '../../runtime/units.ts'
+import { formatDuration, SECOND_MS } from '../../runtime/units.ts'
 
 const REDRAW_PERIOD_MS = 100
 /** Where there is no terminal, as often as geth reports. */
@@ -13,14 +13,6 @@ export interface Progress {
   update(done: number, figures: Readonly<Record<string, string | number>>): void
   /** Call it before anything else is printed. */
   clear(): void
-}
-
-/** @example formatDuration(75_000) // '1m15s' */
-export function formatDuration(ms: number): string {
-  const seconds = Math.round(ms / SECOND_MS)
-  if (seconds < 60) return `${(ms / SECOND_MS).toFixed(1)}s`
-  const minutes = Math.floor(seconds / 60)
-  return minutes < 60 ? `${minutes}m${seconds % 60}s` : `${Math.floor(minutes / 60)}h${minutes % 60}m`
 }
 
 /** A bar on a terminal, and an occasional log line anywhere else. */

@@ -1,0 +1,65 @@
+import { openChain } from '../../src/chain/open.ts'
+import { createEth } from '../../src/protocols/eth/eth.ts'
+import { Feed } from '../../src/runtime/feed.ts'
+import { createMemoryDatabase } from '../../src/store/memory.ts'
+import { createSync } from '../../src/sync/sync.ts'
+
+/** A reader with some methods replaced, for peers that lie or withhold. */
+export function alteredReader(reader, changes) {
+  return new Proxy(reader, {
+    get: (_, name) => changes[name] ?? (typeof reader[name] === 'function' ? reader[name].bind(reader) : reader[name]),
+  })
+}
+
+/** The reader as it would be if these blocks, from number 1 on, were its whole chain. */
+export function readerOf(reader, blocks) {
+  const headers = [reader.genesis, ...blocks.map(({ header }) => header)]
+  const byHash = new Map(headers.map((header) => [header.hash.toString('hex'), header]))
+  const header = (ref) => (typeof ref === 'number' ? headers[ref] : byHash.get(ref.toString('hex')))
+  return alteredReader(reader, {
+    head: () => headers.at(-1),
+    header,
+    rawHeader: (ref) => header(ref)?.raw,
+    rawBody: (ref) => header(ref) && reader.rawBody(header(ref).hash),
+    isCanonical: ({ hash }) => header(hash) !== undefined,
+  })
+}
+
+/** A started node of a `simulatedWorld` that serves a chain reader over eth, and imports nothing. */
+export async function addServer(world, chain, { networkId = 1n, updates = new Feed(), ...options } = {}) {
+  const node = world.addNetwork(options)
+  const eth = createEth({ network: node.network, chain, updates, networkId }, node.env)
+  await node.network.start()
+  return { ...node, eth, updates }
+}
+
+/** A started node with a chain of its own, and the downloader. Pass `disk` from a stopped one to restart it. */
+export async function addSyncingNode(world, genesis, options = {}) {
+  const { blocks = [], bufferBytes, alterWriter = (writer) => writer, ...networkOptions } = options
+  const { disk = { chain: createMemoryDatabase(), sync: createMemoryDatabase() } } = options
+  const node = world.addNetwork(networkOptions)
+  const { network, env } = node
+  const { reader, writer, jobs } = await openChain({ genesis, database: disk.chain, fakePow: true }, env)
+  await writer.importBlocks(blocks.map(({ raw }) => raw))
+  const eth = createEth({ network, chain: reader, updates: writer.updates, networkId: 1n }, env)
+  const parts = { eth, chain: reader, writer: alterWriter(writer), jobs, database: disk.sync, bufferBytes }
+  const sync = createSync(parts, env)
+  const events = []
+  sync.events.subscribe((event) => events.push(event))
+  sync.start()
+  await network.start()
+  return {
+    ...node,
+    disk,
+    reader,
+    writer,
+    eth,
+    sync,
+    events,
+    outcomes: () => events.filter(({ kind }) => kind !== 'progress').map(({ kind, code }) => code ?? kind),
+    /** Runs time until the block is the head and the downloader is idle. */
+    reaches: ({ header }, limitMs = 600_000) =>
+      world.clock.until(() => reader.head().hash.equals(header.hash) && !sync.progress(), limitMs),
+    stop: () => world.clock.settle(sync.stop().then(() => network.stop())),
+  }
+}
