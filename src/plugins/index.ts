@@ -1,7 +1,9 @@
 import type { AnyPlugin } from '../plugin/index.ts'
+import blockGossip from './block-gossip/index.ts'
 import chainFiles from './chain-files/index.ts'
 import config from './config/index.ts'
 import info from './info/index.ts'
+import transactionGossip from './transaction-gossip/index.ts'
 import transports from './transports/index.ts'
 import txpool from './txpool/index.ts'
 
@@ -9,4 +11,12 @@ import txpool from './txpool/index.ts'
  * They start in this order and stop in reverse. Each `index.ts` is loaded for `--help`, so it declares flags and
  * commands, and imports the rest when it starts.
  */
-export const BUILT_IN_PLUGINS: readonly AnyPlugin[] = [chainFiles, config, info, txpool, transports]
+export const BUILT_IN_PLUGINS: readonly AnyPlugin[] = [
+  chainFiles,
+  config,
+  info,
+  txpool,
+  blockGossip,
+  transactionGossip,
+  transports,
+]
