@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util'
 import type { Command } from '../plugin/command.ts'
 import { defineFlags, type Flag, type SettingValues } from '../plugin/flags.ts'
 import { type LoadedPlugin, loadPlugins } from '../plugin/host/load.ts'
@@ -14,6 +15,8 @@ export interface Invocation {
   readonly flags: FlagTable
   /** From the config file and the command line. */
   readonly given: SettingValues
+  /** The names among those that the config file gave just their default, as `dumpconfig` does. */
+  readonly restated: readonly string[]
   readonly ignoredGethKeys: readonly string[]
   /** Undefined runs a node. */
   readonly command: Command | undefined
@@ -61,9 +64,14 @@ export async function readInvocation(argv: readonly string[]): Promise<Invocatio
   }
   const fromFile = config && settingsOfConfig(config, shared, 'refuse')
   const { values } = parseArguments(argv, flags, 'refuse')
+  const defaults = withDefaults(flags, {})
+  const restated = Object.entries(fromFile?.values ?? {}).filter(
+    ([name, value]) => !(name in values) && isDeepStrictEqual(value, defaults[name]),
+  )
   return {
     plugins,
     flags,
+    restated: restated.map(([name]) => name),
     given: { ...fromFile?.values, ...values, ...(sources.length > 0 && { plugin: sources }) },
     ignoredGethKeys: fromFile?.ignored ?? [],
     command,

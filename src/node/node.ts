@@ -62,6 +62,7 @@ function assemble(prepared: Prepared, chain: Chain, transport: Transport | undef
     if (stopping) return
     await networking.start()
     env.log.info('Listening for peers', { enode: network.nodeInfo().enode })
+    await host.settled()
   }
 
   async function shutDown(): Promise<void> {

@@ -22,6 +22,8 @@ export interface Request {
   readonly flags: FlagTable
   /** What the user gave, already checked. */
   readonly given: SettingValues
+  /** Given, but not to count as a choice: some servers open only if their port is asked for. */
+  readonly restated?: readonly string[] | undefined
   /** In place of the flags' own defaults. */
   readonly defaults?: SettingValues | undefined
   readonly genesis?: GenesisSource | undefined
@@ -52,6 +54,10 @@ interface Choices {
   metrics: boolean
 }
 
+function chosenIn({ given, restated = [] }: Request): string[] {
+  return Object.keys(given).filter((name) => !restated.includes(name))
+}
+
 async function askPlugins(request: Request, settings: Settings, env: Omit<Environment, 'metrics'>): Promise<Choices> {
   const { plugins, flags, given, genesis } = request
   const choices: Choices = { settings, genesis, temporary: false, metrics: false }
@@ -63,7 +69,7 @@ async function askPlugins(request: Request, settings: Settings, env: Omit<Enviro
       get settings() {
         return choices.settings
       },
-      isSet: (name) => name in given,
+      isSet: (name) => chosenIn(request).includes(name),
       setDefaults(values) {
         choices.settings = { ...choices.settings, ...parseSettings(flags, values), ...given }
       },
@@ -105,7 +111,7 @@ export async function prepare(request: Request): Promise<Prepared> {
   return {
     plugins,
     settings: { ...choices.settings, datadir },
-    given: Object.keys(given),
+    given: chosenIn(request),
     genesis: choices.genesis,
     paths: root ? dataPaths(root) : undefined,
     env: { clock, random, log, metrics: collected?.metrics ?? noMetrics },

@@ -41,7 +41,7 @@ export interface NodeAccess {
   readonly engine: ConsensusEngine
   /** Runs heavy work in worker threads. */
   readonly jobs: JobRunner
-  /** Peers and subprotocols. It is listening by the time plugins start, but takes no peers until they have. */
+  /** Peers and subprotocols. It is listening by the time plugins start, but takes no peers until those in its process have. */
   readonly network: Network
   /** Peers that speak eth, and their gossip messages. */
   readonly eth: Eth

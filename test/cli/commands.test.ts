@@ -92,12 +92,13 @@ test('a node holds its directory, survives a stray error of a plugin, and stops 
   expect(await node.finished).toMatchObject({ code: 0, stdout: '', stderr: expect.stringMatching(/Stopped\n$/) })
 })
 
-test('an isolated plugin in a busy loop does not outlive a killed node', async () => {
+test('an isolated plugin in a busy loop does not keep peers out, or outlive a killed node', async () => {
   const { file, datadir } = await initialised()
   const source = `import { writeSync } from 'node:fs'
     export default { name: 'spinner', isolated: true, start() { writeSync(2, 'spinning\\n'); for (;;); } }`
   const node = spawnKeelson([...datadir, ...LOOPBACK_FLAGS, '--plugin', file('spinner.mjs', source)])
   await node.logged(/spinning/)
+  expect(node.output.stderr).toMatch(/Listening for peers.*spinning/s)
   node.child.kill('SIGKILL')
   // The plugin shares the node's standard error, which closes only when both have gone.
   expect((await node.finished).code).toBeNull()

@@ -20,7 +20,8 @@ const TOOL = `export default {
   },
   commands: [{
     name: 'tool show', usage: 'WORD', description: 'Show it', flags: { loud: { type: 'boolean', description: 'Shout' } },
-    run: ({ args, settings, stdout }) => stdout.write(JSON.stringify([args, settings['tool.size'], settings.loud])),
+    run: ({ args, settings, isSet, stdout }) =>
+      stdout.write(JSON.stringify([args, settings['tool.size'], settings.loud, ['tool.size', 'port'].filter(isSet)])),
   }],
 }`
 
@@ -89,7 +90,7 @@ test("a plugin's flags and commands are in the help and the config file, which d
   expect(dumped.stdout + dumped.stderr).not.toContain(secret)
   const config = fileWith(dumped.stdout)
   expect((await keelson('--config', config, 'dumpconfig')).stdout).toBe(dumped.stdout)
-  expect((await keelson('--loud', 'tool', 'show', 'x', '--config', config)).stdout).toBe('[["x"],9,true]')
+  expect((await keelson('--loud', 'tool', 'show', 'x', '--config', config)).stdout).toBe('[["x"],9,true,["tool.size"]]')
 })
 
 test('an installed plugin is listed without being run, and loads by name, in TypeScript too', async () => {

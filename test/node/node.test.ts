@@ -99,7 +99,7 @@ test.each(['terminal', 'logfmt', 'json'])("a %s log keeps a peer's text to one h
   const name = 'evil\n\x1b[2J\u009b\u202e" x=1'
   log.debug('Hidden')
   log.child({ peer: 1n }).info('Joined', { name, hash: Buffer.of(0xab) })
-  expect(text).toMatch(/^[ -~]*Joined[ -~]*0xab[ -~]*\n$/)
+  for (const pattern of [/^[ -~]+\n$/, /Joined/, /0xab/]) expect(text).toMatch(pattern)
   expect(JSON.parse(/name"?[=:]("(?:\\.|[^"])*")/.exec(text)[1])).toBe(name)
 })
 

@@ -99,6 +99,15 @@ test.each([
   expect(await harness.request('stack_all')).toEqual(canonical(harness, 1))
 })
 
+test('a SIGKILL between the writes of a batch and its commit counts no block twice', async () => {
+  const harness = await harnessFor('test/plugin/fixtures/fragile-counter.js')
+  await harness.commit(2)
+  expect(await harness.request('counter_blocks')).toBe(2)
+  await harness.request('counter_dieInNextCommit')
+  await harness.reorg(1, 4)
+  expect([await harness.request('counter_blocks'), harness.plugin.restarts]).toEqual([5, 1])
+})
+
 test('import does not wait for a follower, which stops rather than skip history that has gone', async () => {
   const { promise: gate, resolve: release } = deferred()
   const plugin = stackPlugin({ changes: true, prepare: () => gate })

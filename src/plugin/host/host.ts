@@ -41,6 +41,7 @@ export class PluginHost {
   private readonly slots: readonly Slot[]
   /** In the order that they last started. */
   private readonly startOrder = new Set<Slot>()
+  private readonly launching = new Set<Promise<unknown>>()
   private phase: 'new' | 'starting' | 'running' | 'stopping' = 'new'
 
   constructor(plugins: readonly LoadedPlugin[], deps: HostDeps) {
@@ -56,25 +57,25 @@ export class PluginHost {
     this.slots = plugins.map((loaded) => this.createSlot(loaded, node))
   }
 
-  /** In-process plugins start one at a time, in order. Isolated ones start meanwhile. */
+  /** Starts in-process plugins one at a time, in order. It launches isolated ones, but does not wait for them. */
   async start(): Promise<void> {
     if (this.phase !== 'new') return
     this.phase = 'starting'
     for (const slot of this.slots) if (slot.status === 'NOT_READY') slot.status = 'READY'
-    const launching = new Set<Promise<unknown>>()
     while (this.phase === 'starting') {
       const slot = this.slots.find((candidate) => this.isDue(candidate))
-      if (slot?.loaded.isolated) {
-        const launch: Promise<unknown> = slot.activate().then(() => launching.delete(launch))
-        launching.add(launch)
-      } else if (slot) await slot.activate()
-      else if (launching.size > 0) await Promise.race(launching)
-      else this.phase = 'running'
+      if (!slot) this.phase = 'running'
+      else if (slot.loaded.isolated) this.launch(slot)
+      else await slot.activate()
     }
-    this.started.resolve()
     const conditions = this.slots.map((slot) => slot.loaded.plugin.startWhen)
     if (conditions.some((when) => when?.peers)) this.bus.on(PeerJoined, () => this.review())
     if (conditions.some((when) => when?.block)) this.bus.on(NewHead, () => this.review())
+  }
+
+  /** Resolves when every plugin that was due has started or failed. */
+  async settled(): Promise<void> {
+    while (this.launching.size > 0) await Promise.all(this.launching)
   }
 
   async stop(): Promise<void> {
@@ -116,8 +117,13 @@ export class PluginHost {
     )
   }
 
+  private launch(slot: Slot): void {
+    const launch: Promise<unknown> = slot.activate().then(() => this.launching.delete(launch))
+    this.launching.add(launch)
+  }
+
   private review(): void {
-    for (const slot of this.slots) if (this.phase === 'running' && this.isDue(slot)) void slot.activate()
+    for (const slot of this.slots) if (this.phase === 'running' && this.isDue(slot)) this.launch(slot)
   }
 
   private createSlot(loaded: LoadedPlugin, node: NodeAccess): Slot {
