@@ -43,6 +43,7 @@ function namesIn(folder: string): string[] {
   }
 }
 
+/** `skipped` says what is wrong with each file that is not a key file. */
 function scan(folder: string): { accounts: StoredAccount[]; skipped: string[] } {
   const accounts: StoredAccount[] = []
   const skipped: string[] = []
@@ -53,7 +54,7 @@ function scan(folder: string): { accounts: StoredAccount[]; skipped: string[] } 
       accounts.push({ address: new JsonField(readKeyFile(path)).field('address').bytes(20), path })
     } catch (error) {
       if (!(error instanceof KeelsonError)) throw error
-      skipped.push(name)
+      skipped.push(error.code === 'BAD_FIELD' ? `in ${path}, ${error.message}` : error.message)
     }
   }
   return { accounts, skipped }
@@ -90,7 +91,7 @@ export async function unlockAccount(folder: string, address: Address, password: 
   const { accounts, skipped } = scan(folder)
   const account = accounts.find((candidate) => candidate.address.equals(address))
   if (!account) {
-    const hint = skipped.length > 0 ? ` (not readable as key files: ${skipped.slice(0, 3).join(', ')})` : ''
+    const hint = skipped.length > 0 ? ` (${skipped.slice(0, 3).join('; ')})` : ''
     throw new KeelsonError('UNKNOWN_ACCOUNT', `no key file for ${toHex(address)} in ${folder}${hint}`)
   }
   const json = readKeyFile(account.path)

@@ -32,8 +32,10 @@ export function readPasswordFile(path: string, index = 0): Password {
   const decoded = decodeText(bytes)?.split('\n')
   const lastLine = (decoded ?? raw).findLastIndex((line) => line.length > 0)
   const at = Math.max(0, Math.min(index, lastLine))
-  const text = decoded?.[at]
-  const typed = text === undefined ? (raw[at] as Bytes) : Buffer.from(text)
-  const spellings = [raw[at] ?? typed, typed, text === undefined ? typed : Buffer.from(text.trim())]
+  const asItIs = raw[at] ?? Buffer.from(decoded?.[at] ?? '')
+  // A file that is not Unicode is in some code page, and the Western one costs little to try.
+  const text = decoded?.[at] ?? asItIs.toString('latin1')
+  const typed = decoded ? Buffer.from(text) : asItIs
+  const spellings = [asItIs, Buffer.from(text), Buffer.from(text.trim())]
   return { typed, spellings: [...new Map(spellings.map((spelling) => [keyOf(spelling), spelling])).values()] }
 }

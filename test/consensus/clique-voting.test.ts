@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest'
 import { isInTurn, maySign } from '../../src/consensus/clique/snapshot.ts'
-import { tallyOf } from '../../src/consensus/clique/voting.ts'
+import { isOpenProposal, tallyOf } from '../../src/consensus/clique/voting.ts'
 import { pick, seededRandom } from '../../src/runtime/random.ts'
 import { thrownBy } from '../support/thrown.ts'
 import { addressNamed, cliqueTree, namesOf } from './clique-tree.ts'
@@ -59,6 +59,7 @@ test('a snapshot gives the votes, the tally, the turn and who must wait', () => 
     { address: addressNamed('D'), authorize: false, votes: 1 },
   ])
   const everyone = [...'ABCDE'].map(addressNamed)
+  expect(namesOf(everyone.filter((address) => isOpenProposal(snapshot, { address, authorize: true })))).toBe('E')
   expect(namesOf(everyone.filter((address) => isInTurn(snapshot, address)))).toBe('A')
   expect(namesOf(everyone.filter((address) => maySign(snapshot, address)))).toBe('AD')
 })

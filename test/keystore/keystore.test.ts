@@ -53,7 +53,7 @@ describe('a keystore folder', () => {
     expect(listAccounts(folder)).toEqual([first, second])
     await expect(unlockAccount(folder, Buffer.alloc(20), PASSWORD)).rejects.toMatchObject({
       code: 'UNKNOWN_ACCOUNT',
-      message: expect.stringContaining('README'),
+      message: expect.stringContaining('README is not valid JSON'),
     })
   })
 
@@ -137,6 +137,7 @@ describe('a password file', () => {
       ['sesame', 'sesame \r\n'],
       [' sesame', ' sesame'],
       [latin1, latin1],
+      ['très', latin1],
     ]) {
       expect(await opens(password, contents)).toEqual(KEY)
     }
