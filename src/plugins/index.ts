@@ -2,6 +2,7 @@ import type { AnyPlugin } from '../plugin/index.ts'
 import blockGossip from './block-gossip/index.ts'
 import chainFiles from './chain-files/index.ts'
 import config from './config/index.ts'
+import eth from './eth/index.ts'
 import info from './info/index.ts'
 import transactionGossip from './transaction-gossip/index.ts'
 import transports from './transports/index.ts'
@@ -18,5 +19,6 @@ export const BUILT_IN_PLUGINS: readonly AnyPlugin[] = [
   txpool,
   blockGossip,
   transactionGossip,
+  eth,
   transports,
 ]

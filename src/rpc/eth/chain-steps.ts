@@ -1,0 +1,29 @@
+import type { Header } from '../../primitives/header.ts'
+import type { ChainSource } from './backend.ts'
+import type { ChainStep } from './logs.ts'
+
+export interface ChainWalk {
+  /** The blocks that left the chain, oldest first as geth reports them, and then those that joined it. */
+  readonly steps: readonly ChainStep[]
+  /** Where the next walk starts. */
+  readonly reached: Header
+}
+
+/** From a block that was once the head toward the head, by at most `maxBlocks` new blocks. */
+export async function walkFrom(source: ChainSource, start: Header, maxBlocks: number): Promise<ChainWalk> {
+  const steps: ChainStep[] = []
+  let reached = start
+  while (!(await source.isCanonical(reached))) {
+    steps.push({ header: reached, removed: true })
+    // A branch that has been pruned cannot be followed back, so the watcher starts afresh.
+    reached = (await source.header(reached.parentHash)) ?? source.head()
+  }
+  steps.reverse()
+  for (let count = 0; count < maxBlocks; count++) {
+    const next = await source.header(reached.number + 1)
+    if (!next?.parentHash.equals(reached.hash)) break
+    steps.push({ header: next, removed: false })
+    reached = next
+  }
+  return { steps, reached }
+}

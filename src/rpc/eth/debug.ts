@@ -1,0 +1,89 @@
+import { decodeBlockHeader } from '../../primitives/block.ts'
+import { toHex } from '../../primitives/bytes.ts'
+import type { Header } from '../../primitives/header.ts'
+import { encodeReceipt } from '../../primitives/receipt.ts'
+import { asCallBlockOverrides, asStateOverrides } from '../calls/override-params.ts'
+import { asTransactionRequest } from '../calls/request.ts'
+import { serverError } from '../errors.ts'
+import { hexIfAny } from '../json/values.ts'
+import { JsonText } from '../json-text.ts'
+import {
+  asBlockNumber,
+  asBlockSelector,
+  asData,
+  asHash,
+  type BlockSelector,
+  objectOf,
+  optional,
+  readParams,
+} from '../params.ts'
+import { asTraceOptions, type TraceOptions } from '../tracers/options.ts'
+import type { BlockTrace } from '../tracers/trace.ts'
+import type { Backend } from './backend.ts'
+import { asBlockHash, asBlockOrLatest, findBlock, findExecutedBlock, findIncluded, statePoint } from './select.ts'
+import { findRawTransaction } from './transactions.ts'
+
+/** A block takes far longer to trace than a call takes to run. */
+const BLOCK_TRACE_TIMEOUT_MS = 60_000
+
+const asOverrides = objectOf({
+  stateOverrides: optional(asStateOverrides),
+  blockOverrides: optional(asCallBlockOverrides),
+})
+
+const asCallTraceOptions = (value: unknown) => ({ options: asTraceOptions(value), ...asOverrides(value ?? {}) })
+
+function found<T>(value: T | undefined, selector: BlockSelector): T {
+  if (value !== undefined) return value
+  throw serverError(`block ${typeof selector === 'object' ? toHex(selector.hash) : `#${selector}`} not found`)
+}
+
+export function addDebugMethods(backend: Backend): void {
+  const { rpc, source } = backend
+  const blockOf = async (selector: BlockSelector) => found(await findBlock(backend, selector), selector)
+
+  async function trace(header: Header, input: BlockTrace): Promise<JsonText> {
+    if (header.number === 0) throw serverError('genesis is not traceable')
+    const timeoutMs = input.options.timeout ?? BLOCK_TRACE_TIMEOUT_MS
+    return new JsonText(await source.run('traceBlock', { hash: header.parentHash }, input, timeoutMs))
+  }
+
+  async function traceStored(selector: BlockSelector, options: TraceOptions): Promise<JsonText> {
+    const { block, senders } = await blockOf(selector)
+    return trace(block.header, { rawBlock: block.raw, senders, options })
+  }
+
+  rpc.add('debug_getRawHeader', async (params) =>
+    toHex((await blockOf(...readParams(params, asBlockSelector))).block.header.raw),
+  )
+  rpc.add('debug_getRawBlock', async (params) =>
+    toHex((await blockOf(...readParams(params, asBlockSelector))).block.raw),
+  )
+  rpc.add('debug_getRawReceipts', async (params) => {
+    const [selector] = readParams(params, asBlockSelector)
+    const { receipts } = found(await findExecutedBlock(backend, selector), selector)
+    return receipts.map((receipt) => toHex(encodeReceipt(receipt)))
+  })
+  rpc.add('debug_getRawTransaction', async (params) =>
+    hexIfAny(await findRawTransaction(backend, ...readParams(params, asHash))),
+  )
+
+  rpc.add('debug_traceBlockByNumber', (params) => traceStored(...readParams(params, asBlockNumber, asTraceOptions)))
+  rpc.add('debug_traceBlockByHash', (params) => traceStored(...readParams(params, asBlockHash, asTraceOptions)))
+  rpc.add('debug_traceBlock', (params) => {
+    const [rawBlock, options] = readParams(params, asData, asTraceOptions)
+    return trace(decodeBlockHeader(rawBlock), { rawBlock, options })
+  })
+  rpc.add('debug_traceTransaction', async (params) => {
+    const [hash, options] = readParams(params, asHash, asTraceOptions)
+    const included = await findIncluded(source, hash)
+    if (!included) throw serverError('transaction not found')
+    const { block, senders, index } = included
+    return trace(block.header, { rawBlock: block.raw, senders, only: index, options })
+  })
+  rpc.add('debug_traceCall', async (params) => {
+    const [request, selector, input] = readParams(params, asTransactionRequest, asBlockOrLatest, asCallTraceOptions)
+    const at = await statePoint(backend, selector)
+    return new JsonText(await source.run('traceCall', at, { ...input, request }, input.options.timeout))
+  })
+}

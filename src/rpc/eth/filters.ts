@@ -1,0 +1,124 @@
+// Filters that a client polls. One on the chain holds only the block that it has reached, so blocks cost it nothing.
+import { type Hash, toHex } from '../../primitives/bytes.ts'
+import { MINUTE_MS } from '../../runtime/units.ts'
+import { limitExceeded, serverError } from '../errors.ts'
+import type { LogJson } from '../json/receipt.ts'
+import { asBoolean, asString, invalidParams, optional, readParams } from '../params.ts'
+import type { Backend, ChainSource } from './backend.ts'
+import { walkFrom } from './chain-steps.ts'
+import { asLogCriteria, type LogCriteria } from './log-filter.ts'
+import { type ChainStep, coversBlock, getLogs, logsOfStep } from './logs.ts'
+import { findTransactionJson } from './transactions.ts'
+
+/** For the whole node: HTTP has no connection to count them against. */
+export const MAX_FILTERS = 1024
+/** geth's figure. */
+export const FILTER_LIFETIME_MS = 5 * MINUTE_MS
+/** What is left over comes with the next poll. */
+const MAX_BLOCKS_PER_POLL = 1024
+/** Past this, the oldest are lost. */
+const MAX_UNREAD_TRANSACTIONS = 4096
+const FILTER_ID_BYTES = 16
+
+interface Filter {
+  readonly criteria?: LogCriteria
+  changes(): Promise<unknown[]>
+  close?: (() => void) | undefined
+}
+
+/** A poll that fails leaves the filter where it was, and polls take turns so that none repeats another. */
+function chainChanges(source: ChainSource, maxItems: number, describe: (step: ChainStep) => Promise<unknown[]>) {
+  let position = source.head()
+  let turn: Promise<unknown> = Promise.resolve()
+  async function poll(): Promise<unknown[]> {
+    const { steps, reached } = await walkFrom(source, position, MAX_BLOCKS_PER_POLL)
+    let items: unknown[] = []
+    for (const step of steps) {
+      items = items.concat(await describe(step))
+      if (step.removed || items.length < maxItems) continue
+      position = step.header
+      return items
+    }
+    position = reached
+    return items
+  }
+  return (): Promise<unknown[]> => {
+    const result = turn.then(poll, poll)
+    turn = result
+    return result
+  }
+}
+
+function logFilter({ source, logLimits }: Backend, criteria: LogCriteria): Filter {
+  const { fromBlock, toBlock, blockHash } = criteria
+  if (typeof fromBlock === 'number' && typeof toBlock === 'number' && fromBlock > toBlock) {
+    throw invalidParams('invalid block range params')
+  }
+  const describe = async (step: ChainStep): Promise<LogJson[]> =>
+    !blockHash && coversBlock(criteria, step.header.number) ? logsOfStep(source, step, criteria) : []
+  return { criteria, changes: chainChanges(source, logLimits.maxLogs, describe) }
+}
+
+function blockFilter({ source }: Backend): Filter {
+  const describe = async ({ header, removed }: ChainStep) => (removed ? [] : [toHex(header.hash)])
+  return { changes: chainChanges(source, MAX_BLOCKS_PER_POLL, describe) }
+}
+
+function pendingFilter(backend: Backend, full: boolean): Filter {
+  const unread: Hash[] = []
+  const close = backend.pool()?.announceable.subscribe((batch) => {
+    for (const { hash } of batch) unread.push(hash)
+    unread.splice(0, unread.length - MAX_UNREAD_TRANSACTIONS)
+  })
+  async function changes(): Promise<unknown[]> {
+    const hashes = unread.splice(0)
+    if (!full) return hashes.map(toHex)
+    return (await Promise.all(hashes.map((hash) => findTransactionJson(backend, hash)))).filter(Boolean)
+  }
+  return { changes, close }
+}
+
+/** Returns what ends them all. */
+export function addFilterMethods(backend: Backend): () => void {
+  const { rpc, env, tasks } = backend
+  const filters = new Map<string, Filter & { usedMs: number }>()
+
+  function install(create: () => Filter): string {
+    if (filters.size >= MAX_FILTERS) throw limitExceeded(`too many filters: the limit is ${MAX_FILTERS}`)
+    const bytes = env.random.bytes(FILTER_ID_BYTES)
+    // An ID is a quantity, so it may not start with a zero.
+    bytes.writeUInt8(bytes.readUInt8() | 0x80)
+    filters.set(toHex(bytes), { ...create(), usedMs: env.clock.monotonic() })
+    return toHex(bytes)
+  }
+
+  function uninstall(id: string): boolean {
+    filters.get(id)?.close?.()
+    return filters.delete(id)
+  }
+
+  function use(params: readonly unknown[]): Filter {
+    const filter = filters.get(readParams(params, asString)[0].toLowerCase())
+    if (!filter) throw serverError('filter not found')
+    filter.usedMs = env.clock.monotonic()
+    return filter
+  }
+
+  tasks.every('expire filters', MINUTE_MS, () => {
+    for (const [id, { usedMs }] of filters) if (env.clock.monotonic() - usedMs > FILTER_LIFETIME_MS) uninstall(id)
+  })
+  rpc.add('eth_getLogs', (params) => getLogs(backend, ...readParams(params, asLogCriteria)))
+  rpc.add('eth_newFilter', (params) => install(() => logFilter(backend, ...readParams(params, asLogCriteria))))
+  rpc.add('eth_newBlockFilter', () => install(() => blockFilter(backend)))
+  rpc.add('eth_newPendingTransactionFilter', (params) =>
+    install(() => pendingFilter(backend, ...readParams(params, optional(asBoolean, false)))),
+  )
+  rpc.add('eth_uninstallFilter', (params) => uninstall(readParams(params, asString)[0].toLowerCase()))
+  rpc.add('eth_getFilterChanges', (params) => use(params).changes())
+  rpc.add('eth_getFilterLogs', (params) => {
+    const { criteria } = use(params)
+    if (!criteria) throw serverError('filter not found')
+    return getLogs(backend, criteria)
+  })
+  return () => [...filters.keys()].forEach(uninstall)
+}

@@ -1,0 +1,95 @@
+import type { LogTerms } from '../../chain/types.ts'
+import { type Bytes, fromHex, type Hash, type Hex, toHex } from '../../primitives/bytes.ts'
+import { MiB } from '../../runtime/units.ts'
+import { limitExceeded } from '../errors.ts'
+import type { LogJson } from '../json/receipt.ts'
+import { asAddress, asBlockNumber, asHash, BadValue, listOf, objectOf, optional, type Parser } from '../params.ts'
+
+/** geth's limits. */
+const MAX_TOPICS = 4
+const MAX_ALTERNATIVES = 1000
+/** Logs can be large, so their count alone does not bound a reply. */
+const MAX_RESULT_BYTES = 64 * MiB
+
+/** An empty set matches anything. */
+export interface LogFilter {
+  readonly address: ReadonlySet<Hex>
+  readonly topics: readonly ReadonlySet<Hex>[]
+}
+
+export interface LogQuery {
+  readonly filter: LogFilter
+  /** A range of the canonical chain, or one block on any branch. */
+  readonly blocks: { readonly first: number; readonly last: number } | { readonly hash: Hash }
+  readonly maxLogs: number
+}
+
+export const EVERY_LOG: LogFilter = { address: new Set(), topics: [] }
+
+/** One value, or a list of them. Null, alone or in the list, stands for any. */
+function anyOf(parse: Parser<Bytes>): Parser<ReadonlySet<Hex>> {
+  const asOne = optional((value) => toHex(parse(value)))
+  const asMany = listOf(asOne, MAX_ALTERNATIVES)
+  return (value) => {
+    const items = Array.isArray(value) ? asMany(value) : [asOne(value)]
+    return new Set(items.every((item) => item !== undefined) ? items : [])
+  }
+}
+
+const asFields = objectOf({
+  fromBlock: optional(asBlockNumber),
+  toBlock: optional(asBlockNumber),
+  blockHash: optional(asHash),
+  address: anyOf(asAddress),
+  topics: optional(listOf(anyOf(asHash), MAX_TOPICS), []),
+})
+
+export type LogCriteria = ReturnType<typeof asFields>
+
+export function asLogCriteria(value: unknown): LogCriteria {
+  const criteria = asFields(value)
+  if (criteria.blockHash && (criteria.fromBlock ?? criteria.toBlock) !== undefined) {
+    throw new BadValue('cannot specify both BlockHash and FromBlock/ToBlock, choose one or the other')
+  }
+  return criteria
+}
+
+const allows = (wanted: ReadonlySet<Hex>, value: Hex | undefined): boolean =>
+  value !== undefined && (wanted.size === 0 || wanted.has(value))
+
+export function matchesLog({ address, topics }: LogFilter, log: Pick<LogJson, 'address' | 'topics'>): boolean {
+  return allows(address, log.address) && topics.every((wanted, position) => allows(wanted, log.topics[position]))
+}
+
+export function bloomTerms({ address, topics }: LogFilter): LogTerms {
+  return [address, ...topics].map((wanted) => [...wanted].map(fromHex))
+}
+
+/** A log that is written out already, with what a filter looks at. */
+export interface WrittenLog extends Pick<LogJson, 'address' | 'topics'> {
+  readonly text: string
+}
+
+export function writeLog(log: LogJson): WrittenLog {
+  return { address: log.address, topics: log.topics, text: JSON.stringify(log) }
+}
+
+/** The JSON text of the logs that match, from the logs of each candidate block. */
+export function collectLogs({ filter, maxLogs }: LogQuery, blocks: Iterable<readonly WrittenLog[]>): string {
+  const texts: string[] = []
+  let size = 0
+  for (const logs of blocks) {
+    for (const log of logs) {
+      if (!matchesLog(filter, log)) continue
+      texts.push(log.text)
+      size += log.text.length
+    }
+    if (texts.length > maxLogs) {
+      throw limitExceeded(`query returned more than ${maxLogs} results (--rpc.loglimit): ask for fewer blocks`)
+    }
+    if (size > MAX_RESULT_BYTES) {
+      throw limitExceeded(`query returned more than ${MAX_RESULT_BYTES} bytes: ask for fewer blocks`)
+    }
+  }
+  return `[${texts.join(',')}]`
+}

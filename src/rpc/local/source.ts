@@ -1,0 +1,95 @@
+import type { JobRunner } from '../../chain/jobs.ts'
+import { RECENT_STATES } from '../../chain/past-states.ts'
+import type { ChainReader } from '../../chain/types.ts'
+import { decodeBlock } from '../../primitives/block.ts'
+import { type Key, keyOf } from '../../primitives/bytes.ts'
+import type { Header } from '../../primitives/header.ts'
+import { decodeSlimReceipts } from '../../primitives/receipt.ts'
+import type { Clock } from '../../runtime/clock.ts'
+import { LruCache } from '../../runtime/lru.ts'
+import { KiB, MiB, SECOND_MS } from '../../runtime/units.ts'
+import type { OutputOf } from '../calls/operations.ts'
+import { readAccount } from '../calls/read.ts'
+import type { ChainSource } from '../eth/backend.ts'
+import { findLogs, findTips, runOperation, type TimedJob, timedOut } from './jobs.ts'
+
+/** Of encoded data, which takes a few times as much once decoded. Receipts are asked for a block's worth at a time. */
+const DECODED_CACHE_BYTES = 4 * MiB
+/** For searches of history, which are slower than calls. geth gives an HTTP request as long. */
+const SEARCH_TIMEOUT_MS = 30 * SECOND_MS
+const THREAD_START_MS = 2 * SECOND_MS
+
+export interface LocalChain {
+  readonly chain: ChainReader
+  readonly updates: ChainSource['updates']
+  readonly jobs: JobRunner
+  readonly clock: Clock
+  /** In blocks. Infinite for an archive. */
+  readonly stateHistory: number
+  readonly gasCap: bigint
+  readonly callTimeoutMs: number
+}
+
+function cachedByBlock<T>(load: (header: Header) => { value: T; bytes: number } | undefined) {
+  const cache = new LruCache<Key, { value: T; bytes: number }>(DECODED_CACHE_BYTES, ({ bytes }) => bytes + KiB)
+  return (header: Header): T | undefined => {
+    const key = keyOf(header.hash)
+    const entry = cache.get(key) ?? load(header)
+    if (entry && !cache.has(key)) cache.set(key, entry)
+    return entry?.value
+  }
+}
+
+/** The chain of a full node. Single records are read in place, and everything heavier goes to a worker. */
+export function localSource(local: LocalChain): ChainSource {
+  const { chain, jobs, clock, stateHistory, gasCap, callTimeoutMs } = local
+
+  /** A job watches its own time. One that cannot, or that waits too long for a thread, is ended from outside. */
+  async function runJob<Input, Output>(job: TimedJob<Input, Output>, input: Input, timeoutMs: number): Promise<Output> {
+    const controller = new AbortController()
+    const timer = clock.after(2 * timeoutMs + THREAD_START_MS, () => controller.abort(timedOut(timeoutMs)))
+    try {
+      return await jobs.run(job, { ...input, timeoutMs }, { signal: controller.signal })
+    } finally {
+      timer.cancel()
+    }
+  }
+
+  const run: ChainSource['run'] = (name, at, input, timeoutMs = callTimeoutMs) =>
+    runJob(runOperation, { name, at, input, gasCap }, timeoutMs) as Promise<OutputOf<typeof name>>
+
+  return {
+    config: chain.config,
+    genesis: chain.genesis,
+    updates: local.updates,
+    head: () => chain.head(),
+    safe: () => chain.safe(),
+    finalized: () => chain.finalized(),
+    header: (ref) => chain.header(ref),
+    isCanonical: (block) => chain.isCanonical(block),
+    totalDifficulty: (hash) => chain.totalDifficulty(hash),
+    findTransaction: (hash) => chain.findTransaction(hash),
+    prove: (hash, address, slots) => chain.prove(hash, address, slots),
+    block: cachedByBlock(({ hash }) => {
+      const raw = chain.rawBlock(hash)
+      const senders = chain.senders(hash)
+      return raw && senders && { value: { block: decodeBlock(raw), senders }, bytes: raw.length }
+    }),
+    receipts: cachedByBlock(({ hash }) => {
+      const raw = chain.rawReceipts(hash)
+      return raw && { value: decodeSlimReceipts(raw), bytes: raw.length }
+    }),
+    readAccount: (at, query) => (at.pending ? run('readAccount', at, query) : readAccount(chain.state(at.hash), query)),
+    logs: (query) => runJob(findLogs, query, SEARCH_TIMEOUT_MS),
+    tips: (hashes, percentiles) => runJob(findTips, { hashes, percentiles }, SEARCH_TIMEOUT_MS),
+    run,
+    retention: () => ({
+      blocks: { oldestBlock: 0 },
+      state: { oldestBlock: chain.oldestState(), keptBlocks: Number.isFinite(stateHistory) ? stateHistory : undefined },
+      proofs: {
+        oldestBlock: Math.max(chain.oldestState(), chain.head().number - RECENT_STATES),
+        keptBlocks: Math.min(stateHistory, RECENT_STATES),
+      },
+    }),
+  }
+}
