@@ -1,10 +1,11 @@
 // Whether an encoded transaction is valid on each fork, with no state to run on.
-import { maxCost } from '../src/execution/transaction.ts'
+
 import { checkTransaction, InvalidTransactionError } from '../src/execution/transaction-rules.ts'
 import { fromHex } from '../src/primitives/bytes.ts'
 import { BLANK_HEADER } from '../src/primitives/header.ts'
 import { DecodeError } from '../src/primitives/rlp-decode.ts'
 import { rulesAt } from '../src/primitives/rules.ts'
+import { maxCost } from '../src/primitives/transaction.ts'
 import { decodeTransaction, recoverSender } from '../src/primitives/transaction-codec.ts'
 import type { ConformanceSet } from './set.ts'
 import { unitCases } from './support/files.ts'
