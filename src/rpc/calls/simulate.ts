@@ -12,6 +12,7 @@ import { type Address, type Hash, toHex, toQuantity, ZERO_HASH } from '../../pri
 import { toChecksumAddress } from '../../primitives/checksum-address.ts'
 import { nextBaseFee, nextExcessBlobGas } from '../../primitives/fees.ts'
 import { BLANK_HEADER, createHeader, type Header, type HeaderFields } from '../../primitives/header.ts'
+import { EMPTY_TRIE_ROOT } from '../../primitives/keccak.ts'
 import { rulesAt } from '../../primitives/rules.ts'
 import type { Transaction, TransactionFields } from '../../primitives/transaction.ts'
 import { createTransaction } from '../../primitives/transaction-codec.ts'
@@ -135,8 +136,12 @@ class Simulator {
       excessBlobGas: nextExcessBlobGas(config, parent, overrides.time),
     }
     const fields = overrideHeader(inherited, overrides)
-    const parentBeaconBlockRoot = rulesAt(config, fields).beaconRoot ? (overrides.beaconRoot ?? ZERO_HASH) : undefined
-    return { ...fields, parentBeaconBlockRoot }
+    const rules = rulesAt(config, fields)
+    return {
+      ...fields,
+      withdrawalsRoot: rules.withdrawals ? EMPTY_TRIE_ROOT : undefined,
+      parentBeaconBlockRoot: rules.beaconRoot ? (overrides.beaconRoot ?? ZERO_HASH) : undefined,
+    }
   }
 
   private runCall(execution: BlockExecution, header: HeaderFields, request: TransactionRequest, tracer: Tracer) {
