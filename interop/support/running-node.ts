@@ -1,0 +1,64 @@
+import { connect } from 'node:net'
+import type { NodeInfo, PeerInfo } from '../../src/p2p/types.ts'
+import type { Program } from './process.ts'
+
+/** One JSON-RPC call over a connection of its own. Both geth and Keelson end a reply with a newline. */
+async function callIpc(path: string, method: string, params: unknown[]): Promise<unknown> {
+  const socket = connect(path).setEncoding('utf8')
+  socket.write(`${JSON.stringify({ jsonrpc: '2.0', id: 1, method, params })}\n`)
+  let text = ''
+  for await (const chunk of socket) {
+    text += chunk
+    if (text.endsWith('\n')) break
+  }
+  const { result, error } = JSON.parse(text)
+  if (error) throw Object.assign(new Error(`${method}: ${error.message}`), { code: error.code, data: error.data })
+  return result
+}
+
+/** A geth or Keelson process, reached over its IPC socket, which serves every RPC family. */
+export class RunningNode {
+  readonly program: Program
+  readonly datadir: string
+  readonly ipcPath: string
+  enode = ''
+
+  constructor(program: Program, datadir: string, ipcPath: string) {
+    this.program = program
+    this.datadir = datadir
+    this.ipcPath = ipcPath
+  }
+
+  async ready(): Promise<this> {
+    const ask = (): Promise<NodeInfo | undefined> => this.rpc<NodeInfo>('admin_nodeInfo').catch(() => undefined)
+    this.enode = ((await this.program.until('its IPC socket', ask)) as NodeInfo).enode
+    return this
+  }
+
+  rpc<Result = unknown>(method: string, ...params: unknown[]): Promise<Result> {
+    return callIpc(this.ipcPath, method, params) as Promise<Result>
+  }
+
+  /** The hash of its head block. */
+  async head(): Promise<string> {
+    return ((await this.rpc<NodeInfo>('admin_nodeInfo')).protocols.eth as { head: string }).head
+  }
+
+  async reaches(hash: string, patienceMs?: number): Promise<void> {
+    await this.program.until(`block ${hash}`, async () => (await this.head()) === hash, patienceMs)
+  }
+
+  /** Dials the other node, and gives the version of eth that they agree on. */
+  async connectTo(other: RunningNode): Promise<number | undefined> {
+    const { id } = await other.rpc<NodeInfo>('admin_nodeInfo')
+    await this.rpc('admin_addPeer', other.enode)
+    return this.program.until(`a connection to ${other.program.name}`, async () => {
+      const peer = (await this.rpc<PeerInfo[]>('admin_peers')).find((candidate) => candidate.id === id)
+      return (peer?.protocols.eth as { version?: number } | undefined)?.version
+    })
+  }
+
+  stop(signal?: NodeJS.Signals): Promise<void> {
+    return this.program.stop(signal)
+  }
+}
