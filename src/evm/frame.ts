@@ -5,6 +5,7 @@ import type { Checkpoint, JournaledState } from './journaled-state.ts'
 import type { LiveAccount, LiveCode } from './live-account.ts'
 import type { Machine, Span } from './machine.ts'
 import type { Halt, Message } from './message.ts'
+import { precompilesAt } from './precompiles/index.ts'
 import type { Word } from './word.ts'
 
 /** How a frame stopped running: it succeeded, it failed, or it waits for a call of its own. */
@@ -63,8 +64,8 @@ export class Frame {
     return this.accessGas(address) - WARM_ACCESS_GAS
   }
 
-  /** Returns whether the address was cold, which none is before Berlin. */
+  /** Returns whether the address was cold, which none is before Berlin. Moving a precompile does not move its warmth. */
   warm(address: Word): boolean {
-    return this.rules.accessLists && this.state.warmAccount(address) && !this.context.block.precompiles.has(address)
+    return this.rules.accessLists && this.state.warmAccount(address) && !precompilesAt(this.rules).has(address)
   }
 }

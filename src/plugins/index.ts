@@ -2,6 +2,7 @@ import type { AnyPlugin } from '../plugin/index.ts'
 import blockGossip from './block-gossip/index.ts'
 import chainFiles from './chain-files/index.ts'
 import config from './config/index.ts'
+import attach from './console/index.ts'
 import eth from './eth/index.ts'
 import info from './info/index.ts'
 import transactionGossip from './transaction-gossip/index.ts'
@@ -14,6 +15,7 @@ import txpool from './txpool/index.ts'
  */
 export const BUILT_IN_PLUGINS: readonly AnyPlugin[] = [
   chainFiles,
+  attach,
   config,
   info,
   txpool,

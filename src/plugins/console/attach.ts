@@ -32,7 +32,8 @@ export async function attach(context: CommandContext): Promise<void> {
   for (const signal of ['SIGINT', 'SIGTERM']) process.removeAllListeners(signal)
   const call = blockingClient(endpointOf(context))
   const families = defineScope(globalThis, call)
-  for (const path of settings.preload as readonly string[]) await runScript(readTextFile(path, { what: 'script' }), path)
+  for (const path of settings.preload as readonly string[])
+    await runScript(readTextFile(path, { what: 'script' }), path)
 
   if (typeof settings.exec === 'string') {
     const value = await runScript(settings.exec, '--exec')

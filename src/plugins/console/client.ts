@@ -36,6 +36,9 @@ export function blockingClient(endpoint: string): Call {
     if (failure === undefined) return result
     // A URL may hold a password or a key.
     const shown = endpoint.includes('://') && URL.canParse(endpoint) ? new URL(endpoint).origin : endpoint
-    throw new KeelsonError('CANNOT_REACH_NODE', `cannot reach ${shown}: ${failure}; start the node, or check its endpoint`)
+    throw new KeelsonError(
+      'CANNOT_REACH_NODE',
+      `cannot reach ${shown}: ${failure}; start the node, or check its endpoint`,
+    )
   }
 }

@@ -17,7 +17,11 @@ const COUNTS = new Set(
 const QUANTITY = /^0x(0|[1-9a-f][0-9a-f]*)$/
 
 /** Arguments whose numbers must stay JSON numbers, though their family takes quantities. */
-const PLAIN_ARGUMENT: Readonly<Record<string, number>> = { eth_feeHistory: 2, eth_signTypedData: 1, eth_signTypedData_v4: 1 }
+const PLAIN_ARGUMENT: Readonly<Record<string, number>> = {
+  eth_feeHistory: 2,
+  eth_signTypedData: 1,
+  eth_signTypedData_v4: 1,
+}
 
 function mapLeaves(value: unknown, name: string, map: (leaf: unknown, name: string) => unknown): unknown {
   if (Array.isArray(value)) return value.map((item) => mapLeaves(item, name, map))

@@ -38,7 +38,8 @@ function familyObject(call: Call, family: string, methods: readonly string[]): F
     {},
     {
       get(base, name) {
-        if (typeof name !== 'string' || name in base || /^(then|toJSON|href)$/.test(name)) return Reflect.get(base, name)
+        if (typeof name !== 'string' || name in base || /^(then|toJSON|href)$/.test(name))
+          return Reflect.get(base, name)
         const method = `${family}_${name}`
         return PROPERTIES.has(method) ? caller(method)() : caller(method)
       },
@@ -71,13 +72,14 @@ function decimalsOf(unit: string): number {
   return decimals
 }
 
+/** `String` would write a very large or small number with an exponent. */
+const PLAIN_NUMBER = new Intl.NumberFormat('en-US', { useGrouping: false, maximumFractionDigits: 18 })
+
 const UNITS = {
   toWei: (amount: number | string | bigint, unit = 'ether'): bigint =>
-    loadViem().parseUnits(
-      amount.toLocaleString('en-US', { useGrouping: false, maximumFractionDigits: 18 }),
-      decimalsOf(unit),
-    ),
-  fromWei: (wei: number | string | bigint, unit = 'ether'): string => loadViem().formatUnits(BigInt(wei), decimalsOf(unit)),
+    loadViem().parseUnits(typeof amount === 'string' ? amount : PLAIN_NUMBER.format(amount), decimalsOf(unit)),
+  fromWei: (wei: number | string | bigint, unit = 'ether'): string =>
+    loadViem().formatUnits(BigInt(wei), decimalsOf(unit)),
 }
 
 function viemClient(call: Call): unknown {
@@ -104,7 +106,8 @@ export function defineScope(target: object, call: Call): string[] {
   const families = Object.fromEntries(served.map((name) => [name, familyObject(call, name, methods)]))
   if (families.eth) addEthShorthands(families.eth)
   const web3 = Object.assign(families.web3 ?? {}, UNITS, { eth: families.eth, net: families.net })
-  for (const [name, value] of Object.entries({ ...families, web3, request: call })) defineLazily(target, name, () => value)
+  for (const [name, value] of Object.entries({ ...families, web3, request: call }))
+    defineLazily(target, name, () => value)
   defineLazily(target, 'viem', loadViem)
   defineLazily(target, 'client', () => viemClient(call))
   return served

@@ -39,7 +39,8 @@ function sourceOf({ settings, chain, node, clock }: Context): ChainSource {
 }
 
 function signerFor({ settings, node }: Context, { authenticated }: Caller): Signer {
-  if (!authenticated && !settings['allow-insecure-unlock']) {
+  // The keys of a development chain are known to everyone.
+  if (!authenticated && !settings['allow-insecure-unlock'] && !settings.dev) {
     throw serverError('signing is off on HTTP and WebSocket: use IPC, or start the node with --allow-insecure-unlock')
   }
   return node.services.get(Accounts)
@@ -68,6 +69,7 @@ export function addMethods(context: Context): void {
   addSubscriptions(backend)
   addPoolMethods(backend)
   addDebugMethods(backend)
+  rpc.add('eth_accounts', () => node.services.find(Accounts)?.list().map(toHex) ?? [])
   addSigningMethods(backend, {
     suggestTip,
     signerFor: (caller) => signerFor(context, caller),

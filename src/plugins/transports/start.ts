@@ -1,6 +1,7 @@
 import { join } from 'node:path'
 import { loadOrCreateJwtSecret } from '../../keystore/secret-file.ts'
 import { KeelsonError, type PluginContext } from '../../plugin/index.ts'
+import { familyOf } from '../../rpc/server.ts'
 import { allOf, hostGuard, isLoopback, originGuard } from '../../rpc/transports/access.ts'
 import type { Endpoint } from '../../rpc/transports/endpoint.ts'
 import { httpHandler } from '../../rpc/transports/http.ts'
@@ -9,7 +10,7 @@ import { startIpcServer } from '../../rpc/transports/ipc.ts'
 import { ipcPathOf } from '../../rpc/transports/ipc-path.ts'
 import { jwtAuthenticator } from '../../rpc/transports/jwt.ts'
 import { webSocketHandler } from '../../rpc/transports/websocket.ts'
-import type { RpcDispatcher } from '../../rpc/types.ts'
+import type { Caller, RpcDispatcher } from '../../rpc/types.ts'
 import { deferred } from '../../runtime/deferred.ts'
 import { codeOf, messageOf } from '../../runtime/errors.ts'
 import { MiB, SECOND_MS } from '../../runtime/units.ts'
@@ -136,15 +137,21 @@ function warnOfUnknownFamilies({ settings, node, log }: Context): void {
   }
 }
 
-export async function startTransports(context: Context): Promise<void> {
-  const { settings, rpc, node, log } = context
-  rpc.add('rpc_modules', (_, { transport, authenticated }) => {
-    const named = transport === 'http' || transport === 'ws' ? settings[`${transport}.api`] : undefined
-    const served = node.rpc.families().filter((name) => authenticated || name === 'rpc' || named?.includes(name))
-    return Object.fromEntries(served.map((name) => [name, '1.0']))
+function addListingMethods({ settings, rpc, node }: Context): void {
+  const servedTo = ({ transport, authenticated }: Caller): string[] => {
+    const named = transport === 'http' || transport === 'ws' ? settings[`${transport}.api`] : []
+    return node.rpc.families().filter((family) => authenticated || family === 'rpc' || named.includes(family))
+  }
+  rpc.add('rpc_modules', (_, caller) => Object.fromEntries(servedTo(caller).map((family) => [family, '1.0'])))
+  rpc.add('rpc_methods', (_, caller) => {
+    const families = servedTo(caller)
+    return node.rpc.methods().filter((method) => families.includes(familyOf(method)))
   })
-  rpc.add('rpc_methods', () => node.rpc.methods(), { authenticated: true })
+}
 
+export async function startTransports(context: Context): Promise<void> {
+  const { rpc, node, log } = context
+  addListingMethods(context)
   const dispatcher = holdUntilStarted(context)
   const addresses = {
     ...(await openWeb(context, dispatcher)),

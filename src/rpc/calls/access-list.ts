@@ -1,4 +1,5 @@
 import { contractAddress } from '../../evm/contract-address.ts'
+import { precompilesAt } from '../../evm/precompiles/index.ts'
 import { wordOf } from '../../evm/word.ts'
 import { recoverAuthority } from '../../primitives/authorization.ts'
 import { type Address, fromKey, type Hash, type Key, keyOf, toQuantity } from '../../primitives/bytes.ts'
@@ -31,13 +32,13 @@ class AccessSet {
 
 /** A list changes the gas left, and so perhaps the path taken, so the call runs until it finds nothing new. */
 export function createAccessList(site: CallSite, input: CallInput): JsonObject {
-  const { tx, sender, state, precompiles, run } = prepareCall(site, input)
+  const { tx, sender, state, rules, run } = prepareCall(site, input)
   const recipient = tx.to ?? contractAddress(sender, state.account(sender)?.nonce ?? 0n)
   const authorities = tx.authorizations.flatMap((authorization) => {
     site.checkTime()
     return recoverAuthority(authorization) ?? []
   })
-  const warmAnyway = new Set([...[sender, recipient, ...authorities].map(wordOf), ...precompiles.keys()])
+  const warmAnyway = new Set([...[sender, recipient, ...authorities].map(wordOf), ...precompilesAt(rules).keys()])
   const accessed = new AccessSet()
   const note = (address: Address, slot?: Hash): void => {
     if (slot || !warmAnyway.has(wordOf(address))) accessed.add(address, slot)

@@ -1,5 +1,4 @@
 import { precompilesAt } from '../../evm/precompiles/index.ts'
-import type { Precompiles } from '../../evm/precompiles/precompile.ts'
 import type { Tracer } from '../../evm/tracer.ts'
 import { type CallResult, executeCall } from '../../execution/call.ts'
 import { type Address, type Hex, toHex, ZERO_HASH } from '../../primitives/bytes.ts'
@@ -27,7 +26,6 @@ export interface PreparedCall {
   readonly header: HeaderFields
   readonly rules: Rules
   readonly state: StateReader
-  readonly precompiles: Precompiles
   /** Runs on the same state each time. Throws `InvalidTransactionError`. */
   run(tx: TransactionFields, tracer?: Tracer): CallResult
 }
@@ -75,7 +73,7 @@ export function prepareCall(site: CallSite, { request, stateOverrides = [], bloc
     const env = { config, beneficiary, blockHash, precompiles, blobBaseFee, tracer: timed(site, tracer) }
     return executeCall(variant, sender, header, state, env)
   }
-  return { tx, sender, beneficiary, header, rules, state, precompiles, run }
+  return { tx, sender, beneficiary, header, rules, state, run }
 }
 
 export function call(site: CallSite, input: CallInput): Hex {
