@@ -1,12 +1,15 @@
-// Frames lie one after another: registers, then the stack, then memory. Only the last frame runs, so its memory can
-// grow in place, and a child reads its call data straight from its parent's memory.
+// Frames lie one after another: registers, the host's answers, the stack, then memory. Only the last frame runs, so its
+// memory can grow in place, and a child reads its call data straight from its parent's memory.
+import { Op } from './opcodes'
 import { Program } from './program'
-import { saturate, WORD } from './word'
+import { copyWord, WORD } from './word'
 
 /** Makes the module's memory reach `end`, or throws. */
 declare function reserve(end: f64): void
 
 const REGISTER_BYTES: usize = 64
+/** A word for each opcode from ADDRESS to 0x4f, which are those that ask about the call and the block. */
+const ANSWER_BYTES: usize = 32 * 32
 export const STACK_BYTES: usize = 1024 * 32
 
 /** Beyond this the price of memory would overflow 64 bits. */
@@ -27,11 +30,25 @@ export class Frame {
   memorySize: usize
   returnDataSize: usize
   parent: usize
+  /** A bit for each answer that is held. */
+  answered: u32
 
   get memory(): usize {
-    return changetype<usize>(this) + REGISTER_BYTES + STACK_BYTES
+    return changetype<usize>(this) + REGISTER_BYTES + ANSWER_BYTES + STACK_BYTES
+  }
+
+  hasAnswer(opcode: i32): bool {
+    return u32(opcode - Op.ADDRESS) < 32 && bool((this.answered >> (opcode - Op.ADDRESS)) & 1)
+  }
+
+  answerTo(opcode: i32): usize {
+    return changetype<usize>(this) + REGISTER_BYTES + WORD * (opcode - Op.ADDRESS)
   }
 }
+
+// The host moves the top of the stack itself, which is much cheaper than a call.
+export const TOP_OFFSET = offsetof<Frame>('top')
+export const MEMORY_OFFSET = REGISTER_BYTES + ANSWER_BYTES + STACK_BYTES
 
 let running: usize = 0
 
@@ -76,7 +93,7 @@ export function copyPadded(to: usize, length: usize, source: usize, sourceSize: 
 
 // The rest is for the host, and acts on the running frame.
 
-export function openFrame(at: usize, program: Program, input: usize, inputSize: usize, gas: i64): void {
+export function openFrame(at: usize, program: Program, input: usize, inputSize: usize, gas: i64): usize {
   const frame = changetype<Frame>((at + 31) & ~31)
   ensureRoom(frame.memory)
   frame.gas = gas
@@ -88,27 +105,40 @@ export function openFrame(at: usize, program: Program, input: usize, inputSize: 
   frame.memorySize = 0
   frame.returnDataSize = 0
   frame.parent = running
+  frame.answered = 0
   running = changetype<usize>(frame)
+  return running
 }
 
-export function closeFrame(): void {
+/** Returns the frame that is now the innermost. */
+export function closeFrame(): usize {
   running = currentFrame().parent
+  return running
 }
 
-export function setProgram(program: Program): void {
-  currentFrame().program = program
+/** After a call, which may have changed the frame's balance and moved its program. Zero keeps the program. */
+export function resumeFrame(program: usize, returnDataSize: usize, gasBack: i64): void {
+  const frame = currentFrame()
+  if (program !== 0) frame.program = changetype<Program>(program)
+  frame.returnDataSize = returnDataSize
+  frame.gas += gasBack
+  frame.answered &= ~(1 << (Op.SELFBALANCE - Op.ADDRESS))
 }
 
-export function setReturnDataSize(size: usize): void {
-  currentFrame().returnDataSize = size
+/** Keeps what the host has just pushed as the answer to the opcode that asked, so that the frame need not ask again. */
+export function keepAnswer(): void {
+  const frame = currentFrame()
+  const opcode = i32(load<u8>(frame.program.code + frame.pc - 1))
+  copyWord(frame.answerTo(opcode), frame.top)
+  frame.answered |= 1 << (opcode - Op.ADDRESS)
 }
 
 export function gasLeft(): i64 {
   return currentFrame().gas
 }
 
-export function addGas(amount: i64): void {
-  currentFrame().gas += amount
+export function takeGas(amount: i64): void {
+  currentFrame().gas -= amount
 }
 
 export function charge(amount: f64): bool {
@@ -129,30 +159,6 @@ export function nextOpcode(): u32 {
   return load<u8>(currentFrame().program.code + currentFrame().pc)
 }
 
-export function memoryStart(): usize {
-  return currentFrame().memory
-}
-
 export function memorySize(): usize {
   return currentFrame().memorySize
-}
-
-export function stackTop(): usize {
-  return currentFrame().top
-}
-
-/** Returns where the new item goes. */
-export function push(): usize {
-  currentFrame().top -= WORD
-  return currentFrame().top
-}
-
-/** Returns where the item was. */
-export function pop(): usize {
-  currentFrame().top += WORD
-  return currentFrame().top - WORD
-}
-
-export function popSize(): f64 {
-  return f64(saturate(pop()))
 }

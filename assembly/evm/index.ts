@@ -1,21 +1,18 @@
 // The EVM's inner loop. src/evm/machine.ts is its only caller.
 export {
-  addGas,
   charge,
   closeFrame,
   expand,
   gasLeft,
+  keepAnswer,
+  MEMORY_OFFSET,
   memorySize,
-  memoryStart,
   nextOpcode,
   openFrame,
-  pop,
-  popSize,
   programCounter,
-  push,
-  setProgram,
-  setReturnDataSize,
-  stackTop,
+  resumeFrame,
+  TOP_OFFSET,
+  takeGas,
 } from './frame'
 export { run, step } from './interpreter'
 export { setExponentByteGas } from './metered'

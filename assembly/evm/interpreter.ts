@@ -277,7 +277,9 @@ function interpret(stepping: bool): i32 {
           break
         }
         default:
-          return suspend(opcode, pc, top, gas)
+          if (!frame.hasAnswer(opcode)) return suspend(opcode, pc, top, gas)
+          top -= WORD
+          copyWord(top, frame.answerTo(opcode))
       }
       break
     } while (!stepping)

@@ -1,4 +1,4 @@
-/** The opcodes that the interpreter runs itself. Prices and forks are the host's business: see src/evm/opcodes.ts. */
+/** The opcodes that the interpreter knows by name. Prices and forks are the host's business: see src/evm/opcodes.ts. */
 export enum Op {
   /** Stands for every opcode that is handed to the host, undefined ones included. */
   HOST = 0x00,
@@ -29,12 +29,14 @@ export enum Op {
   SAR = 0x1d,
   CLZ = 0x1e,
   KECCAK256 = 0x20,
+  ADDRESS = 0x30,
   CALLDATALOAD = 0x35,
   CALLDATASIZE = 0x36,
   CALLDATACOPY = 0x37,
   CODESIZE = 0x38,
   CODECOPY = 0x39,
   RETURNDATASIZE = 0x3d,
+  SELFBALANCE = 0x47,
   POP = 0x50,
   MLOAD = 0x51,
   MSTORE = 0x52,

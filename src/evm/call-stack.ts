@@ -164,8 +164,7 @@ class CallStack {
   }
 
   private leave(frame: Frame, outcome: 'RETURNED' | Halt): MessageResult {
-    const gasLeft = this.machine.core.gasLeft()
-    this.machine.core.closeFrame()
+    const gasLeft = this.machine.close()
     this.frames.pop()
     return this.settle(frame.checkpoint, this.resultOf(frame, outcome, gasLeft))
   }
@@ -202,9 +201,7 @@ class CallStack {
       if (length > 0) machine.write({ start: frame.returnTo.start, length }, output, 0)
       machine.pushWord(halt ? ZERO_WORD : TRUE_WORD)
     }
-    machine.core.setReturnDataSize(frame.returnData.length)
-    machine.core.addGas(gasLeft)
-    if (frame.code) machine.resume(frame.code)
+    machine.resume(frame.code, frame.returnData.length, gasLeft)
   }
 
   private traceEnter({ kind, from, to, value, gas, input }: Message): void {

@@ -4,6 +4,7 @@ import type { Rules } from '../primitives/rules.ts'
 import type { JournaledState } from './journaled-state.ts'
 import type { Precompiles } from './precompiles/precompile.ts'
 import type { Tracer } from './tracer.ts'
+import type { Word } from './word.ts'
 
 /** What every transaction of a block shares. */
 export interface BlockContext {
@@ -22,6 +23,6 @@ export interface TransactionContext {
   readonly block: BlockContext
   readonly origin: Address
   readonly gasPrice: bigint
-  readonly blobHashes: readonly Hash[]
+  readonly blobHashes: readonly Word[]
   readonly tracer: Tracer | undefined
 }

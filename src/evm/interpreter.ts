@@ -51,10 +51,9 @@ export function runFrame(frame: Frame, table: InstructionTable): Pause {
   const { core } = frame.machine
   const { tracer } = frame.context
   const stepping = tracer?.beforeStep !== undefined || tracer?.afterStep !== undefined
-  for (;;) {
-    const pause = stepping ? traceStep(frame, table, tracer) : handle(frame, table, core.run())
-    if (pause !== undefined) return pause
-  }
+  let pause: Pause | undefined
+  while (pause === undefined) pause = stepping ? traceStep(frame, table, tracer) : handle(frame, table, core.run())
+  return pause
 }
 
 function traceStep(frame: Frame, table: InstructionTable, tracer: Tracer): Pause | undefined {

@@ -9,29 +9,26 @@ import { readBigInt, readWord, WORD_BYTES, type Word, writeBigInt, writeWord } f
 /** The exports of assembly/evm. All but the set-up functions act on the innermost frame. */
 interface Core {
   memory: WebAssembly.Memory
+  TOP_OFFSET: WebAssembly.Global
+  MEMORY_OFFSET: WebAssembly.Global
   heapStart(): number
   defineOpcode(opcode: number, gas: number, pops: number, pushes: number, inHost: boolean): void
   setExponentByteGas(gas: number): void
   programBytes(codeSize: number): number
   createProgram(at: number, codeSize: number): number
-  openFrame(at: number, program: number, input: number, inputSize: number, gas: bigint): void
-  closeFrame(): void
-  setProgram(program: number): void
-  setReturnDataSize(size: number): void
+  openFrame(at: number, program: number, input: number, inputSize: number, gas: bigint): number
+  closeFrame(): number
+  resumeFrame(program: number, returnDataSize: number, gasBack: bigint): void
+  keepAnswer(): void
   run(): number
   step(): number
   gasLeft(): bigint
-  addGas(amount: bigint): void
+  takeGas(amount: bigint): void
   charge(amount: number): number
   expand(offset: number, length: number): number
   programCounter(): number
   nextOpcode(): number
-  memoryStart(): number
   memorySize(): number
-  stackTop(): number
-  push(): number
-  pop(): number
-  popSize(): number
 }
 
 /** Bytes in the machine's own memory. */
@@ -51,7 +48,10 @@ const PAGE_BYTES = 64 * KiB
 const PROGRAM_CACHE_BYTES = 64 * MiB
 /** Keeps addresses positive as 32-bit integers. A single frame would need trillions of gas to get here. */
 const MAX_MEMORY_BYTES = 2 * GiB - PAGE_BYTES
-const GROWTH_STEP_BYTES = 4 * MiB
+/** Growing has a high fixed cost, and pages cost nothing until they are used. */
+const GROWTH_FACTOR = 1.25
+/** More memory than any gas can pay for. */
+const MAX_SIZE = 2 ** 40
 /** WebAssembly memory never shrinks, so a machine that has grown past this is not reused. */
 const MAX_IDLE_BYTES = PROGRAM_CACHE_BYTES + 128 * MiB
 
@@ -63,15 +63,23 @@ export class Machine {
   readonly core: Core
   private bytes: Bytes = EMPTY_BYTES
   private units: Uint16Array = new Uint16Array()
+  private digits: Uint32Array = new Uint32Array()
   private limbs: BigUint64Array = new BigUint64Array()
   private rules: Rules | undefined
   private readonly programs = new Map<Word, number>()
   private readonly cacheStart: number
   private readonly cacheEnd: number
   private cacheFree: number
+  private readonly topOffset: number
+  private readonly memoryOffset: number
+  /** The address of the innermost frame. */
+  private frame = 0
 
   constructor() {
-    this.core = instantiateWasm<Core>('evm', { frame: { reserve: (end: number) => this.reserve(end) } })
+    // A copy, because the engine keeps a module's exports in a kind of object that is slow to read.
+    this.core = { ...instantiateWasm<Core>('evm', { frame: { reserve: (end: number) => this.reserve(end) } }) }
+    this.topOffset = this.core.TOP_OFFSET.value
+    this.memoryOffset = this.core.MEMORY_OFFSET.value
     this.cacheStart = this.core.heapStart()
     this.cacheFree = this.cacheStart
     this.cacheEnd = this.cacheStart + PROGRAM_CACHE_BYTES
@@ -103,12 +111,12 @@ export class Machine {
 
   /** Where a child of the innermost frame can start. */
   freeSpace(): number {
-    return this.core.memoryStart() + this.core.memorySize()
+    return this.memoryStart + this.core.memorySize()
   }
 
-  /** Opens a frame on a contract's code. Its program must be set again, by `resume`, after each call that it makes. */
+  /** Opens a frame on a contract's code. */
   openContract(at: number, code: CachedCode, input: Span, gas: bigint): void {
-    this.core.openFrame(at, this.cachedProgram(code), input.start, input.length, gas)
+    this.frame = this.core.openFrame(at, this.cachedProgram(code), input.start, input.length, gas)
   }
 
   /** Opens a frame on code that runs once, which is kept beside the frame and goes with it. */
@@ -117,11 +125,19 @@ export class Machine {
     this.reserve(end)
     const to = this.core.createProgram(at, initcode.length)
     this.bytes.copyWithin(to, initcode.start, initcode.start + initcode.length)
-    this.core.openFrame(end, at, 0, 0, gas)
+    this.frame = this.core.openFrame(end, at, 0, 0, gas)
   }
 
-  resume(code: CachedCode): void {
-    this.core.setProgram(this.cachedProgram(code))
+  /** Returns the gas that the frame had left. */
+  close(): bigint {
+    const gas = this.core.gasLeft()
+    this.frame = this.core.closeFrame()
+    return gas
+  }
+
+  /** Readies the innermost frame to go on after a call. Its code is undefined if it is initcode. */
+  resume(code: CachedCode | undefined, returnDataSize: number, gasBack: bigint): void {
+    this.core.resumeFrame(code ? this.cachedProgram(code) : 0, returnDataSize, gasBack)
   }
 
   /** Returns false, leaving the gas below zero, if there was not enough. */
@@ -134,38 +150,45 @@ export class Machine {
     return this.core.expand(offset, length) !== 0
   }
 
-  /** An offset, length or count. Anything above 2^40, which no gas can pay for, reads as 2^40. */
+  /** An offset, length or count. Anything above `MAX_SIZE` reads as that. */
   popSize(): number {
-    return this.core.popSize()
+    const { digits } = this
+    const at = this.pop() >> 2
+    let high = 0
+    for (let i = 2; i < 8; i++) high |= digits[at + i] as number
+    const low = digits[at] as number
+    const next = digits[at + 1] as number
+    if (high !== 0) return MAX_SIZE
+    return next === 0 ? low : Math.min(next * 2 ** 32 + low, MAX_SIZE)
   }
 
   popWord(): Word {
-    return readWord(this.units, this.core.pop() >> 1)
+    return readWord(this.units, this.pop() >> 1)
   }
 
   popAddress(): Word {
-    const at = this.core.pop() >> 1
+    const at = this.pop() >> 1
     for (let i = 10; i < 16; i++) this.units[at + i] = 0
     return readWord(this.units, at)
   }
 
   popBigInt(): bigint {
-    return readBigInt(this.limbs, this.core.pop() >> 3)
+    return readBigInt(this.limbs, this.pop() >> 3)
   }
 
   pushWord(word: Word): void {
-    writeWord(this.units, this.core.push() >> 1, word)
+    writeWord(this.units, this.push() >> 1, word)
   }
 
   pushBigInt(value: bigint): void {
-    writeBigInt(this.limbs, this.core.push() >> 3, value)
+    writeBigInt(this.limbs, this.push() >> 3, value)
   }
 
   /** Bottom first. */
   stack(): bigint[] {
     const items: bigint[] = []
-    const top = this.core.stackTop()
-    for (let at = this.core.memoryStart() - WORD_BYTES; at >= top; at -= WORD_BYTES) {
+    const top = this.moveTop(0)
+    for (let at = this.memoryStart - WORD_BYTES; at >= top; at -= WORD_BYTES) {
       items.push(readBigInt(this.limbs, at >> 3))
     }
     return items
@@ -173,7 +196,7 @@ export class Machine {
 
   /** A range of the frame's memory that `expand` has covered. */
   span(offset: number, length: number): Span {
-    return { start: length === 0 ? 0 : this.core.memoryStart() + offset, length }
+    return { start: length === 0 ? 0 : this.memoryStart + offset, length }
   }
 
   /** Valid only until the machine next runs or grows. */
@@ -191,6 +214,26 @@ export class Machine {
     if (present === source.length) this.bytes.set(source, start)
     else if (present > 0) source.copy(this.bytes, start, sourceOffset, sourceOffset + present)
     if (present < length) this.bytes.fill(0, start + present, start + length)
+  }
+
+  private get memoryStart(): number {
+    return this.frame + this.memoryOffset
+  }
+
+  /** The stack grows downward. Returns the address of its top after the move. */
+  private moveTop(bytes: number): number {
+    const register = (this.frame + this.topOffset) >> 2
+    const top = ((this.digits[register] as number) + bytes) | 0
+    this.digits[register] = top
+    return top
+  }
+
+  private push(): number {
+    return this.moveTop(-WORD_BYTES)
+  }
+
+  private pop(): number {
+    return this.moveTop(WORD_BYTES) - WORD_BYTES
   }
 
   private cachedProgram(source: CachedCode): number {
@@ -218,10 +261,11 @@ export class Machine {
     if (end <= this.bytes.length) return
     if (end > MAX_MEMORY_BYTES) throw new KeelsonError('EVM_MEMORY_LIMIT', 'a call needs more than 2 GiB of memory')
     const { memory } = this.core
-    const wanted = Math.min(end + GROWTH_STEP_BYTES, MAX_MEMORY_BYTES)
+    const wanted = Math.min(end * GROWTH_FACTOR, MAX_MEMORY_BYTES)
     memory.grow(Math.ceil((wanted - memory.buffer.byteLength) / PAGE_BYTES))
     this.bytes = Buffer.from(memory.buffer)
     this.units = new Uint16Array(memory.buffer)
+    this.digits = new Uint32Array(memory.buffer)
     this.limbs = new BigUint64Array(memory.buffer)
   }
 }

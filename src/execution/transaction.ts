@@ -130,7 +130,7 @@ export function runTransaction(
   if (rules.accessLists) warmUp(block, tx, sender.key, to)
 
   const { halt, output, gasLeft } = executeMessage(
-    { block, origin, gasPrice: prices.gas, blobHashes: tx.blobHashes, tracer },
+    { block, origin, gasPrice: prices.gas, blobHashes: tx.blobHashes.map(wordOf), tracer },
     {
       kind: tx.to ? 'CALL' : 'CREATE',
       from: sender.key,

@@ -49,7 +49,7 @@ function call(kind: 'CALL' | 'CALLCODE' | 'DELEGATECALL' | 'STATICCALL'): Instru
     const spare = spareGas(frame)
     if (requestedGas > spare && !frame.rules.callerKeepsGas) return 'OUT_OF_GAS'
     const gas = requestedGas < spare ? requestedGas : spare
-    machine.core.addGas(-gas)
+    machine.core.takeGas(gas)
     frame.returnTo = machine.span(outputOffset, outputLength)
     return {
       kind,
@@ -83,7 +83,7 @@ function create(kind: 'CREATE' | 'CREATE2'): Instruction {
         : saltedContractAddress(account.address, hashOfWord(machine.popWord()), machine.view(input)),
     )
     const gas = spareGas(frame)
-    machine.core.addGas(-gas)
+    machine.core.takeGas(gas)
     return { kind, from: account.key, to, caller: account.key, self: to, value, gas, input, isStatic: false }
   }
 }

@@ -1,5 +1,5 @@
 // Opcodes that read the call, the transaction, the block or another account.
-import { type Bytes, ZERO_HASH } from '../../primitives/bytes.ts'
+import type { Bytes } from '../../primitives/bytes.ts'
 import type { Frame, Instruction, Pause } from '../frame.ts'
 import type { LiveAccount } from '../live-account.ts'
 import { type Word, wordOf, wordsIn, ZERO_WORD } from '../word.ts'
@@ -7,16 +7,16 @@ import { type Word, wordOf, wordsIn, ZERO_WORD } from '../word.ts'
 const COPY_WORD_GAS = 3
 const VISIBLE_BLOCK_HASHES = 256
 
-function pushesWord(read: (frame: Frame) => Word): Instruction {
-  return (frame) => void frame.machine.pushWord(read(frame))
-}
-
-function pushesBytes(read: (frame: Frame) => Bytes): Instruction {
-  return (frame) => void frame.machine.pushWord(wordOf(read(frame)))
-}
-
-function pushesNumber(read: (frame: Frame) => bigint): Instruction {
-  return (frame) => void frame.machine.pushBigInt(read(frame))
+/** For an opcode with no operands. The interpreter keeps the answer, so a frame asks only once. */
+function constant(read: (frame: Frame) => Word | Bytes | bigint): Instruction {
+  return (frame) => {
+    const { machine } = frame
+    const value = read(frame)
+    if (typeof value === 'bigint') machine.pushBigInt(value)
+    else machine.pushWord(typeof value === 'string' ? value : wordOf(value))
+    machine.core.keepAnswer()
+    return undefined
+  }
 }
 
 /** The account is read only once its access is paid for. */
@@ -29,16 +29,14 @@ function readsAccount(push: (frame: Frame, account: LiveAccount) => void): Instr
   }
 }
 
-function blockHash({ machine, context: { block } }: Frame): Bytes {
+function blockHash({ machine, context: { block } }: Frame): undefined {
   const number = machine.popBigInt()
   const age = BigInt(block.header.number) - number
-  return age >= 1 && age <= VISIBLE_BLOCK_HASHES ? block.blockHash(Number(number)) : ZERO_HASH
+  machine.pushWord(age >= 1 && age <= VISIBLE_BLOCK_HASHES ? wordOf(block.blockHash(Number(number))) : ZERO_WORD)
 }
 
-function difficulty({ machine, rules, context }: Frame): undefined {
-  const { header } = context.block
-  if (rules.proofOfStake) machine.pushWord(wordOf(header.mixHash))
-  else machine.pushBigInt(header.difficulty)
+function blobHash({ machine, context }: Frame): undefined {
+  machine.pushWord(context.blobHashes[machine.popSize()] ?? ZERO_WORD)
 }
 
 function copyExternalCode(frame: Frame): Pause | undefined {
@@ -65,25 +63,28 @@ function copyReturnData({ machine, returnData }: Frame): Pause | undefined {
 }
 
 export const ENVIRONMENT_INSTRUCTIONS: Record<string, Instruction> = {
-  ADDRESS: pushesWord(({ message }) => message.self),
-  CALLER: pushesWord(({ message }) => message.caller),
-  CALLVALUE: pushesNumber(({ message }) => message.value),
-  SELFBALANCE: pushesNumber(({ account }) => account.balance),
+  ADDRESS: constant(({ message }) => message.self),
+  CALLER: constant(({ message }) => message.caller),
+  CALLVALUE: constant(({ message }) => message.value),
+  // The interpreter forgets this answer after each call.
+  SELFBALANCE: constant(({ account }) => account.balance),
   RETURNDATACOPY: copyReturnData,
 
-  ORIGIN: pushesBytes(({ context }) => context.origin),
-  GASPRICE: pushesNumber(({ context }) => context.gasPrice),
-  BLOBHASH: pushesBytes(({ context, machine }) => context.blobHashes[machine.popSize()] ?? ZERO_HASH),
+  ORIGIN: constant(({ context }) => context.origin),
+  GASPRICE: constant(({ context }) => context.gasPrice),
+  BLOBHASH: blobHash,
 
-  BLOCKHASH: pushesBytes(blockHash),
-  COINBASE: pushesBytes(({ context }) => context.block.beneficiary),
-  TIMESTAMP: pushesNumber(({ context }) => context.block.header.timestamp),
-  NUMBER: pushesNumber(({ context }) => BigInt(context.block.header.number)),
-  DIFFICULTY: difficulty,
-  GASLIMIT: pushesNumber(({ context }) => context.block.header.gasLimit),
-  CHAINID: pushesNumber(({ rules }) => rules.chainId),
-  BASEFEE: pushesNumber(({ context }) => context.block.header.baseFeePerGas ?? 0n),
-  BLOBBASEFEE: pushesNumber(({ context }) => context.block.blobBaseFee),
+  BLOCKHASH: blockHash,
+  COINBASE: constant(({ context }) => context.block.beneficiary),
+  TIMESTAMP: constant(({ context }) => context.block.header.timestamp),
+  NUMBER: constant(({ context }) => BigInt(context.block.header.number)),
+  DIFFICULTY: constant(({ rules, context: { block } }) =>
+    rules.proofOfStake ? block.header.mixHash : block.header.difficulty,
+  ),
+  GASLIMIT: constant(({ context }) => context.block.header.gasLimit),
+  CHAINID: constant(({ rules }) => rules.chainId),
+  BASEFEE: constant(({ context }) => context.block.header.baseFeePerGas ?? 0n),
+  BLOBBASEFEE: constant(({ context }) => context.block.blobBaseFee),
 
   BALANCE: readsAccount(({ machine }, account) => machine.pushBigInt(account.balance)),
   EXTCODESIZE: readsAccount(({ machine }, account) => machine.pushBigInt(BigInt(account.code.size))),
