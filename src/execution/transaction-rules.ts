@@ -1,7 +1,7 @@
 // The rules on a transaction that need no state. Blocks, the pool and calls share them.
 import { MAX_NONCE } from '../evm/call-stack.ts'
-import { KZG_HASH_VERSION } from '../evm/precompiles/point-evaluation.ts'
 import { wordsIn } from '../evm/word.ts'
+import { KZG_HASH_VERSION } from '../primitives/kzg.ts'
 import type { Rules } from '../primitives/rules.ts'
 import { MAX_LOW_S } from '../primitives/secp256k1.ts'
 import { type Transaction, type TransactionFields, TxType } from '../primitives/transaction.ts'

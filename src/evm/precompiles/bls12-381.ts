@@ -1,8 +1,10 @@
 // EIP-2537.
+
 import type { Bytes } from '../../primitives/bytes.ts'
+import { lazy } from '../../runtime/lazy.ts'
 import { G1_DISCOUNTS, G2_DISCOUNTS } from './bls-discounts.ts'
 import { Curve, type Group, SCALAR_BYTES } from './curve.ts'
-import { lazy, type Precompile } from './precompile.ts'
+import type { Precompile } from './precompile.ts'
 
 const MCL_BLS12_381 = 5
 /** The map of RFC 9380. */
@@ -11,7 +13,7 @@ const MCL_HASH_TO_CURVE = 5
 const POINT_BYTES = { G1: 128, G2: 256 } as const
 const PAIR_BYTES = POINT_BYTES.G1 + POINT_BYTES.G2
 
-export const bls12381: () => Curve = lazy(() => {
+const bls12381 = lazy(() => {
   const curve = new Curve({
     curveType: MCL_BLS12_381,
     elementBytes: 48,

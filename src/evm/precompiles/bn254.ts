@@ -1,6 +1,7 @@
 // EIP-196 and EIP-197, repriced by EIP-1108.
+import { lazy } from '../../runtime/lazy.ts'
 import { Curve } from './curve.ts'
-import { booleanWord, lazy, type Precompile, paddedSlice } from './precompile.ts'
+import { booleanWord, type Precompile, paddedSlice } from './precompile.ts'
 
 const MCL_BN_SNARK1 = 4
 const PAIR_BYTES = 192

@@ -23,7 +23,7 @@ export const SCALAR_BYTES = 32
 const DEGREE = { G1: 1, G2: 2 } as const
 
 /** mcl keeps three coordinates. */
-export const pointSize = (group: Group): number => 3 * DEGREE[group] * FP_BYTES
+const pointSize = (group: Group): number => 3 * DEGREE[group] * FP_BYTES
 
 /** Each operation takes an input of the right length, and gives undefined if a point in it is bad. */
 export class Curve {
@@ -84,17 +84,11 @@ export class Curve {
         if (!this.readMember('G2', right + i * pointSize('G2'), input, i * stride + this.encodedSize('G1')))
           return undefined
       }
-      return booleanWord(this.pairsToOne(left, right, count))
+      const product = mcl.allocate(GT_BYTES)
+      mcl.c.mclBn_millerLoopVec(product, left, right, count)
+      mcl.c.mclBn_finalExp(product, product)
+      return booleanWord(mcl.c.mclBnGT_isOne(product) === 1)
     })
-  }
-
-  /** The same check on arrays of points in the library's memory. Call it inside `mcl.scoped`. */
-  pairsToOne(left: Pointer, right: Pointer, count: number): boolean {
-    const { c } = this.mcl
-    const product = this.mcl.allocate(GT_BYTES)
-    c.mclBn_millerLoopVec(product, left, right, count)
-    c.mclBn_finalExp(product, product)
-    return c.mclBnGT_isOne(product) === 1
   }
 
   /** Maps one coordinate's worth of field elements to a point of the group. */

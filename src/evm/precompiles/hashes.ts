@@ -1,8 +1,9 @@
 import { hash } from 'node:crypto'
 import { type Bytes, padLeft } from '../../primitives/bytes.ts'
+import { lazy } from '../../runtime/lazy.ts'
 import { instantiateWasm } from '../../runtime/package-files.ts'
 import { wordsIn } from '../word.ts'
-import { lazy, type Precompile } from './precompile.ts'
+import type { Precompile } from './precompile.ts'
 
 export const sha256: Precompile = {
   name: 'SHA256',

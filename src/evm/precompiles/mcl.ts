@@ -1,12 +1,13 @@
 // The mcl-wasm package's own wrapper starts asynchronously and holds one curve for the whole process. Execution is
 // synchronous and needs two curves, so this file instantiates the package's WebAssembly itself, once for each, and
 // calls mcl's C interface. The package is pinned to an exact version for that reason.
+
 import { readFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import type { Bytes } from '../../primitives/bytes.ts'
 import { assert, expectDefined } from '../../runtime/errors.ts'
+import { lazy } from '../../runtime/lazy.ts'
 import { KiB } from '../../runtime/units.ts'
-import { lazy } from './precompile.ts'
 
 /** An address in the library's memory. */
 export type Pointer = number
@@ -14,10 +15,10 @@ export type Pointer = number
 type FunctionName =
   | `mclBn_${'init' | `${'set' | 'get'}ETHserialization` | 'setMapToMode' | 'verifyOrderG1' | 'verifyOrderG2'}`
   | `mclBn_${'millerLoopVec' | 'finalExp'}`
-  | `mclBn${'G1' | 'G2'}_${'clear' | 'isValid' | 'isValidOrder' | 'isZero' | 'normalize' | 'deserialize'}`
-  | `mclBn${'G1' | 'G2'}_${'add' | 'sub' | 'neg' | 'mul' | 'mulVec'}`
+  | `mclBn${'G1' | 'G2'}_${'clear' | 'isValid' | 'isValidOrder' | 'isZero' | 'normalize'}`
+  | `mclBn${'G1' | 'G2'}_${'add' | 'mul' | 'mulVec'}`
   | `mclBnFp_${'clear' | 'setInt32' | 'serialize' | 'deserialize' | 'mapToG1'}`
-  | `mclBnFr_${'setBigEndianMod' | 'deserialize'}`
+  | 'mclBnFr_setBigEndianMod'
   | 'mclBnFp2_mapToG2'
   | 'mclBnGT_isOne'
   | '__wasm_call_ctors'
@@ -63,11 +64,10 @@ export class Mcl {
 
   /** Frees whatever `work` allocates. */
   scoped<T>(work: () => T): T {
-    const kept = this.allocations.length
     try {
       return work()
     } finally {
-      for (const pointer of this.allocations.splice(kept).reverse()) this.c.free(pointer)
+      for (const pointer of this.allocations.splice(0).reverse()) this.c.free(pointer)
     }
   }
 

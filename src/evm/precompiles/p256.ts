@@ -1,10 +1,12 @@
 // EIP-7951. node:crypto verifies only messages that it hashes itself, and verifying in JavaScript is ten times too slow
 // for the price. So OpenSSL does the two multiplications, through its ECDH interface, and noble the one addition.
+
 import { createECDH } from 'node:crypto'
 import { createRequire } from 'node:module'
 import type * as Nist from '@noble/curves/nist.js'
 import { type Bytes, EMPTY_BYTES, fromBigInt, toBigInt } from '../../primitives/bytes.ts'
-import { booleanWord, lazy, type Precompile } from './precompile.ts'
+import { lazy } from '../../runtime/lazy.ts'
+import { booleanWord, type Precompile } from './precompile.ts'
 
 const INPUT_BYTES = 160
 

@@ -28,12 +28,3 @@ export function booleanWord(value: boolean): Bytes {
   word[31] = Number(value)
   return word
 }
-
-/** Puts off making something costly until it is first needed. */
-export function lazy<T>(make: () => T): () => T {
-  let value: T | undefined
-  return () => {
-    value ??= make()
-    return value
-  }
-}
