@@ -1,45 +1,25 @@
 import { readFileSync } from 'node:fs'
-import { ethashDifficulty } from '../src/consensus/ethash/difficulty.ts'
 import { finalHash, LightCache } from '../src/consensus/ethash/light-cache.ts'
 import { ethashSealHash, verifyEthashSeal } from '../src/consensus/ethash/seal.ts'
 import { decodeBlock } from '../src/primitives/block.ts'
-import { fromHex, ZERO_HASH } from '../src/primitives/bytes.ts'
+import { fromHex } from '../src/primitives/bytes.ts'
 import { decodeHeader } from '../src/primitives/header.ts'
-import { EMPTY_UNCLES_HASH, keccak256 } from '../src/primitives/keccak.ts'
+import { keccak256 } from '../src/primitives/keccak.ts'
 import { presetInfo } from '../src/primitives/presets.ts'
 import { type Case, type ConformanceSet, dataPath } from './set.ts'
+import { checkDifficulty, type DifficultyVector } from './support/difficulty.ts'
 import { filesIn, readUnitFiles, unitCases } from './support/files.ts'
 import { configOf, expectSame } from './support/fixtures.ts'
 
-type DifficultyVector = Record<
-  | 'parentTimestamp'
-  | 'parentDifficulty'
-  | 'parentUncles'
-  | 'currentTimestamp'
-  | 'currentBlockNumber'
-  | 'currentDifficulty',
-  string
->
 /** By test, then by fork, then by name. */
 type DifficultyFile = Record<string, Record<string, Record<string, DifficultyVector>>>
-
-function checkDifficulty(fork: string, vector: DifficultyVector): void {
-  const parent = {
-    number: Number(vector.currentBlockNumber) - 1,
-    timestamp: BigInt(vector.parentTimestamp),
-    difficulty: BigInt(vector.parentDifficulty),
-    unclesHash: Number(vector.parentUncles) === 0 ? EMPTY_UNCLES_HASH : ZERO_HASH,
-  }
-  const difficulty = ethashDifficulty(configOf(fork), parent, BigInt(vector.currentTimestamp))
-  expectSame('the difficulty', difficulty, BigInt(vector.currentDifficulty))
-}
 
 function* difficultyCases(): Iterable<Case> {
   for (const [path, file] of Object.entries(readUnitFiles<DifficultyFile>('DifficultyTests'))) {
     const byFork = Object.values(file).flatMap((test) => Object.entries(test).filter(([fork]) => fork !== '_info'))
     for (const [fork, vectors] of byFork) {
       for (const [name, vector] of Object.entries(vectors)) {
-        yield { name: `${path}:${name}`, fork, run: () => checkDifficulty(fork, vector) }
+        yield { name: `${path}:${name}`, fork, run: () => checkDifficulty(configOf(fork), vector) }
       }
     }
   }

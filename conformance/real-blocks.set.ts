@@ -53,7 +53,7 @@ function execute(
 }
 
 /**
- * Block 22,188,088 sends a transaction with no value to this address, and its witness has no path to it. Any client
+ * Block 22,188,088 sends a transaction with no value and no spare gas to this address, and its witness has no path to it. Any client
  * must look for code there, so it is given as absent. The header's gas and roots then confirm that it had none.
  */
 const UNWITNESSED_RECIPIENT = fromHex('0xc83f7d9f2d4a76e81145849381aba02602373723')

@@ -1,5 +1,3 @@
-import { resolve } from 'node:path'
-
 /** One test. It passes unless `run` throws. */
 export interface Case {
   readonly name: string
@@ -19,7 +17,4 @@ export interface ConformanceSet {
   cases(part: string): Iterable<Case> | AsyncIterable<Case>
 }
 
-/** A path in the test data, which is not part of the repository. */
-export function dataPath(...parts: string[]): string {
-  return resolve(process.env.KEELSON_DATA ?? '../shared/data', ...parts)
-}
+export { dataPath } from '../bench/benchmark.ts'

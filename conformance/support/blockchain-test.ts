@@ -4,6 +4,7 @@ import type { Refusal } from '../../src/chain/types.ts'
 import { fromHex, toHex } from '../../src/primitives/bytes.ts'
 import type { Genesis } from '../../src/primitives/genesis.ts'
 import type { StateReader } from '../../src/primitives/world-state.ts'
+import { MiB } from '../../src/runtime/units.ts'
 import { simulatedEnvironment } from '../../src/testing/environment.ts'
 import { accountsOf, configOf, expectSame, type FixtureAccounts, type FixtureConfig } from './fixtures.ts'
 
@@ -29,7 +30,10 @@ export interface BlockchainFixture {
 /** Beside the compiled tests, so that a light cache is built once and not for each test. */
 const ETHASH_CACHE_DIR = fileURLToPath(new URL('../../ethash', import.meta.url))
 
-export function genesisOf({ network, config, genesisBlockHeader: fields, pre }: BlockchainFixture): Genesis {
+/** Fixed, because the default asks the system for its memory limit each time. */
+const CACHE_BYTES = 256 * MiB
+
+function genesisOf({ network, config, genesisBlockHeader: fields, pre }: BlockchainFixture): Genesis {
   const bytes = (name: string) => fromHex(fields[name] as string)
   const quantity = (name: string) => BigInt(fields[name] as string)
   const optional = <T>(name: string, read: (name: string) => T) => (name in fields ? read(name) : undefined)
@@ -97,6 +101,7 @@ export async function runBlockchainTest(fixture: BlockchainFixture): Promise<voi
     genesis: genesisOf(fixture),
     fakePow: fixture.sealEngine === 'NoProof',
     ethashCacheDir: ETHASH_CACHE_DIR,
+    cacheBytes: CACHE_BYTES,
   }
   const chain = await openChain(options, simulatedEnvironment())
   try {

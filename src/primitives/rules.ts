@@ -226,16 +226,15 @@ export function rulesAt(config: ChainConfig, at: Moment): Rules {
   const name = forks.join()
   const cached = known.get(name)
   if (cached) return cached
-  let rules: Rules = {
+  const rules: Rules = {
     ...FRONTIER,
     fork: 'frontier',
     activeForks: new Set(['frontier', ...forks]),
     chainId: config.chainId,
   }
   for (const fork of forks) {
-    rules = { ...rules, ...CHANGES[fork], fork }
     const blobs = config.blobSchedule[fork as TimeFork]
-    if (blobs) rules = { ...rules, blobs }
+    Object.assign(rules, CHANGES[fork], { fork }, blobs && { blobs })
   }
   known.set(name, rules)
   return rules

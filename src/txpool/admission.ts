@@ -1,13 +1,12 @@
 // Whether a transaction may join the pool, apart from the room that it needs. Each check gives its objection, if any.
-import { hash as digest } from 'node:crypto'
 import type { ChainReader } from '../chain/types.ts'
 import { isMergedAfter } from '../consensus/beacon/engine.ts'
-import { KZG_HASH_VERSION } from '../evm/precompiles/point-evaluation.ts'
 import { checkTransaction } from '../execution/transaction-rules.ts'
 import { type Bytes, keyOf } from '../primitives/bytes.ts'
 import { blobBaseFee, nextBaseFee, nextExcessBlobGas } from '../primitives/fees.ts'
 import type { Header } from '../primitives/header.ts'
 import { EMPTY_CODE_HASH } from '../primitives/keccak.ts'
+import { versionedHashOf } from '../primitives/kzg.ts'
 import { type Rules, rulesAt } from '../primitives/rules.ts'
 import { type Transaction, TxType } from '../primitives/transaction.ts'
 import { KiB } from '../runtime/units.ts'
@@ -44,10 +43,6 @@ export function outlookOf(chain: ChainReader): Outlook {
     baseFee: nextBaseFee(config, head) ?? 0n,
     blobBaseFee: rules.blobs ? blobBaseFee(rules.blobs, excess) : 0n,
   }
-}
-
-export function versionedHashOf(commitment: Bytes): Bytes {
-  return digest('sha256', commitment, 'buffer').fill(KZG_HASH_VERSION, 0, 1)
 }
 
 /** All but the proofs themselves. */

@@ -1,18 +1,8 @@
 // The proofs of blob sidecars. The library takes seconds to load its setup, so use this in worker threads only.
-import { createRequire } from 'node:module'
-import type * as Kzg from '@crate-crypto/node-eth-kzg'
 import { asBytes, type Bytes } from '../primitives/bytes.ts'
+import { kzg } from '../primitives/kzg.ts'
 import { CELLS_PER_BLOB, type Sidecar } from './network-form.ts'
 import type { SidecarVersion } from './types.ts'
-
-let loaded: Kzg.DasContextJs | undefined
-
-function kzg(): Kzg.DasContextJs {
-  if (loaded) return loaded
-  const { DasContextJs } = createRequire(import.meta.url)('@crate-crypto/node-eth-kzg') as typeof Kzg
-  loaded = DasContextJs.create({ usePrecomp: false })
-  return loaded
-}
 
 /** The sidecar must have the right number of commitments and proofs. */
 export function hasValidProofs({ version, blobs, commitments, proofs }: Sidecar): boolean {

@@ -7,23 +7,20 @@ import { Curve, type Group, SCALAR_BYTES } from './curve.ts'
 import type { Precompile } from './precompile.ts'
 
 const MCL_BLS12_381 = 5
-/** The map of RFC 9380. */
-const MCL_HASH_TO_CURVE = 5
 
 const POINT_BYTES = { G1: 128, G2: 256 } as const
 const PAIR_BYTES = POINT_BYTES.G1 + POINT_BYTES.G2
 
-const bls12381 = lazy(() => {
-  const curve = new Curve({
-    curveType: MCL_BLS12_381,
-    elementBytes: 48,
-    paddedBytes: 64,
-    imaginaryFirst: false,
-    hasCofactor: true,
-  })
-  curve.mcl.c.mclBn_setMapToMode(MCL_HASH_TO_CURVE)
-  return curve
-})
+const bls12381 = lazy(
+  () =>
+    new Curve({
+      curveType: MCL_BLS12_381,
+      elementBytes: 48,
+      paddedBytes: 64,
+      imaginaryFirst: false,
+      hasCofactor: true,
+    }),
+)
 
 const isListOf = (itemBytes: number, input: Bytes): boolean => input.length > 0 && input.length % itemBytes === 0
 

@@ -27,7 +27,7 @@ const pointSize = (group: Group): number => 3 * DEGREE[group] * FP_BYTES
 
 /** Each operation takes an input of the right length, and gives undefined if a point in it is bad. */
 export class Curve {
-  readonly mcl: Mcl
+  private readonly mcl: Mcl
   private readonly format: CurveFormat
 
   constructor(format: CurveFormat) {

@@ -31,6 +31,7 @@ export const GT_BYTES = 12 * FP_BYTES
 
 /** mcl checks that its caller agrees on the sizes of its two fields: ten times the limbs of one, plus the other's. */
 const COMPILED_SIZES = 46
+const RFC_9380_MAP = 5
 const INITIAL_PAGES = 32
 /** Room for the longest single value that is passed in or out. */
 const EXCHANGE_BYTES = 1 * KiB
@@ -57,6 +58,8 @@ export class Mcl {
     assert(this.c.mclBn_init(curveType, COMPILED_SIZES) === 0, 'mcl knows the curve')
     this.c.mclBn_setETHserialization(1)
     this.littleEndian = this.c.mclBn_getETHserialization() === 0
+    // Only BLS12-381 has precompiles that map to the curve.
+    this.c.mclBn_setMapToMode(RFC_9380_MAP)
     this.c.mclBn_verifyOrderG1(0)
     this.c.mclBn_verifyOrderG2(0)
     this.exchange = this.c.malloc(EXCHANGE_BYTES)
