@@ -26,7 +26,7 @@ const MEANINGLESS: readonly (readonly [names: RegExp, why: string])[] = [
   [/^(usb|nousb|pcscdpath|signer)$/, 'Keelson signs with keystore files only'],
   [/^(metrics\.(influxdb.*|expensive))$/, 'metrics are for Prometheus'],
   [/^(beacon\..+)$/, 'Keelson has no beacon light client'],
-  [/^(shh.*|ulc\..+|whitelist|exitwhensynced|identity|jspath|preload|nocompaction|v5disc|maxpendpeers)$/, ''],
+  [/^(shh.*|ulc\..+|whitelist|exitwhensynced|identity|jspath|preload|nocompaction)$/, ''],
   [/^(gpo|txpool|blobpool|miner|light|rpc|eth)\..+$/, ''],
 ]
 

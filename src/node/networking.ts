@@ -37,6 +37,7 @@ export function createNetworking(
       name: CLIENT_NAME,
       listen: { ip: settings.addr || ALL_ADDRESSES, port: settings.port },
       maxPeers: settings.maxpeers,
+      maxPendingPeers: settings.maxpendpeers || undefined,
       netrestrict: settings.netrestrict,
       protocols: settings.protocols.length > 0 ? settings.protocols : undefined,
       store: peerStoreOf(prepared),

@@ -42,6 +42,12 @@ const peers = defineFlags({
   addr: { type: 'string', placeholder: 'IP', description: 'Address to listen on for peers, by default all' },
   port: { type: 'integer', default: 30303, max: MAX_PORT, description: 'Port for peers; 0 picks a free one' },
   maxpeers: { type: 'integer', default: 50, description: 'Most peers to keep', gethKey: 'Node.P2P.MaxPeers' },
+  maxpendpeers: {
+    type: 'integer',
+    default: 0,
+    description: 'Most inbound handshakes in progress; 0 means 50',
+    gethKey: 'Node.P2P.MaxPendingPeers',
+  },
   bootnodes: {
     type: 'list',
     placeholder: 'ENODES',
@@ -59,7 +65,7 @@ const peers = defineFlags({
     type: 'string',
     default: 'none',
     placeholder: 'METHOD',
-    description: 'How others reach this node',
+    description: 'How others reach this node: none, extip:IP, upnp, pmp or any',
     gethKey: 'Node.P2P.NAT',
   },
   nodekey: { type: 'path', placeholder: 'FILE', description: 'File with the node key in hex' },

@@ -6,7 +6,7 @@ import { MINUTE_MS } from '../../runtime/units.ts'
 import { nodeIdOf } from '../enode.ts'
 import type { NodeId } from '../types.ts'
 import { isLoopback, isMeaningfulTo, isSpecial, subnetOf } from './ip.ts'
-import { addressEntries, type NodeAddress, type NodeRecord, signRecord } from './record.ts'
+import { addressEntries, type NodeAddress, type NodeRecord, type RecordEntries, signRecord } from './record.ts'
 
 /** Few enough for a small network. They must also be most of those who have spoken. */
 const MIN_WITNESSES = 3
@@ -23,7 +23,7 @@ export interface LocalRecordOptions {
   readonly privateKey: PrivateKey
   /** Where the node listens. */
   readonly bound: NodeAddress
-  readonly entries?: Readonly<Record<string, RlpValue>> | undefined
+  readonly entries?: RecordEntries | undefined
   readonly store?: SequenceStore | undefined
 }
 
@@ -36,7 +36,7 @@ export class LocalRecord {
   private readonly options: LocalRecordOptions
   private readonly clock: Clock
   private readonly testimony = new Map<string, { ip: string; atMs: number }>()
-  private readonly entries: Record<string, RlpValue>
+  private entries: RecordEntries
   private external: Partial<NodeAddress> = {}
   private witnessedIp: string | undefined
 
@@ -48,7 +48,7 @@ export class LocalRecord {
     this.entries = { ...options.entries }
     // The time keeps the number rising even where the key has outlived its data directory.
     const [next, now] = [(options.store?.load() ?? 0n) + 1n, BigInt(clock.now())]
-    this.record = this.sign(next > now ? next : now)
+    this.record = this.sign(next > now ? next : now, this.entries)
   }
 
   /** What the operator or the gateway said, else the address it is bound to, else what other nodes see. */
@@ -60,8 +60,7 @@ export class LocalRecord {
 
   set(key: string, value: RlpValue): void {
     if (this.record.entries.get(key)?.equals(encodeRlp(value))) return
-    this.entries[key] = value
-    this.renew()
+    this.renew({ ...this.entries, [key]: value })
   }
 
   setExternal(address: Partial<NodeAddress>): void {
@@ -95,13 +94,14 @@ export class LocalRecord {
     if (ip !== before.ip || udpPort !== before.udpPort || tcpPort !== before.tcpPort) this.renew()
   }
 
-  private renew(): void {
-    this.record = this.sign(this.record.seq + 1n)
+  private renew(entries = this.entries): void {
+    this.record = this.sign(this.record.seq + 1n, entries)
+    this.entries = entries
     this.changed.emit(this.record)
   }
 
-  private sign(seq: bigint): NodeRecord {
+  private sign(seq: bigint, entries: RecordEntries): NodeRecord {
     this.options.store?.save(seq)
-    return signRecord(this.privateKey, seq, { ...this.entries, ...addressEntries(this.address) })
+    return signRecord(this.privateKey, seq, { ...entries, ...addressEntries(this.address) })
   }
 }

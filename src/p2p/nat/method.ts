@@ -3,8 +3,7 @@ import { KeelsonError } from '../../runtime/errors.ts'
 
 /** A gateway that is left out is searched for. */
 export type GatewayMethod =
-  | { readonly kind: 'pmp'; readonly gateway?: string }
-  | { readonly kind: 'upnp'; readonly description?: URL }
+  { readonly kind: 'pmp'; readonly gateway?: string } | { readonly kind: 'upnp'; readonly description?: URL }
 
 export type NatMethod =
   | { readonly kind: 'none' }

@@ -8,11 +8,6 @@ function textArgument([value]: readonly unknown[], what: string, pattern = /./):
 export function addInfoMethods({ rpc, node, paths }: PluginContext): void {
   const { network } = node
   rpc.add('admin_nodeInfo', () => network.nodeInfo())
-  rpc.add('admin_peers', () => network.peerInfos())
-  rpc.add('admin_addPeer', (params) => {
-    network.addStatic(textArgument(params, 'an enode URL'))
-    return true
-  })
   rpc.add('admin_datadir', () => paths?.root ?? '')
   rpc.add('admin_plugins', () => node.plugins.list())
 
