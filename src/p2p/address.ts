@@ -1,6 +1,10 @@
 import { BlockList, isIP, isIPv6 } from 'node:net'
 import { KeelsonError } from '../runtime/errors.ts'
+import { LruCache } from '../runtime/lru.ts'
 import type { Endpoint } from './types.ts'
+
+/** `BlockList` makes a native object for each check, and discovery checks every packet several times. */
+const MAX_CACHED_VERDICTS = 1024
 
 const familyOf = (ip: string): 'ipv4' | 'ipv6' => (isIPv6(ip) ? 'ipv6' : 'ipv4')
 
@@ -26,7 +30,12 @@ export function inRanges(ranges: readonly string[]): (ip: string) => boolean {
     }
     list.addSubnet(ip, Number(bits), familyOf(ip))
   }
-  return (ip) => list.check(ip, familyOf(ip))
+  const verdicts = new LruCache<string, boolean>(MAX_CACHED_VERDICTS)
+  return (ip) => {
+    const verdict = verdicts.get(ip) ?? list.check(ip, familyOf(ip))
+    verdicts.set(ip, verdict)
+    return verdict
+  }
 }
 
 /** Loopback and LAN addresses, which are exempt from every limit by address. */

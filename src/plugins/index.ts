@@ -3,11 +3,11 @@ import blockGossip from './block-gossip/index.ts'
 import chainFiles from './chain-files/index.ts'
 import config from './config/index.ts'
 import attach from './console/index.ts'
-import eth from './eth/index.ts'
 import discovery from './discovery/index.ts'
+import eth from './eth/index.ts'
+import info from './info/index.ts'
 import nat from './nat/index.ts'
 import peers from './peers/index.ts'
-import info from './info/index.ts'
 import transactionGossip from './transaction-gossip/index.ts'
 import transports from './transports/index.ts'
 import txpool from './txpool/index.ts'
@@ -20,7 +20,10 @@ export const BUILT_IN_PLUGINS: readonly AnyPlugin[] = [
   chainFiles,
   attach,
   config,
-  info, peers, discovery, nat,
+  info,
+  peers,
+  discovery,
+  nat,
   txpool,
   blockGossip,
   transactionGossip,

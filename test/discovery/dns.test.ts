@@ -33,7 +33,10 @@ test('lists that link to each other are read once, and then from the cache', asy
   const zone = new Map()
   const links = [listUrl(key, domain)]
   const other = publishList(zone, { key: otherKey, domain: 'more.test', records: records.slice(8), links })
-  const { all, asked } = readerOf(zone, publishList(zone, { key, domain, records: records.slice(0, 8), links: [other] }))
+  const { all, asked } = readerOf(
+    zone,
+    publishList(zone, { key, domain, records: records.slice(0, 8), links: [other] }),
+  )
   expect(await all()).toEqual(records)
   expect(await all()).toEqual(records)
   expect(asked).toHaveLength(zone.size)
@@ -51,7 +54,9 @@ test('a root with another signer is refused, with the reason', async () => {
   publishList(zone, { key: otherKey, domain, records })
   const { all, lists } = readerOf(zone, listUrl(key, domain))
   expect(await all()).toEqual([])
-  expect(lists.diagnose()).toBe('the DNS list at nodes.test cannot be read: its root is not signed by the key in its URL')
+  expect(lists.diagnose()).toBe(
+    'the DNS list at nodes.test cannot be read: its root is not signed by the key in its URL',
+  )
 })
 
 test('a swapped entry, and a leaf in the wrong subtree, are left out', async () => {

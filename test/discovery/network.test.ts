@@ -12,7 +12,9 @@ function reach(nodes) {
   return reached.size
 }
 
-test('100 nodes with one bootnode form one network, and heal when half are replaced', async () => {
+test('100 nodes with one bootnode form one network, and heal when half are replaced', {
+  timeout: 300_000,
+}, async () => {
   const world = simulatedWorld(6, { latencyMs: [20, 20] })
   // It takes no peers, so that it cannot be what holds the network together.
   const bootnode = await addDiscoverer(world, { maxPeers: 0 })

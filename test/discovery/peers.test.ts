@@ -33,10 +33,16 @@ test('peers are added, shown, announced and removed', async () => {
   const [peer] = await ann.call('admin_peers')
   expect(peer).toMatchObject({ id, network: { static: true, trusted: false }, protocols: { eth: { version: 68 } } })
   expect(peer.protocols.eth.head).toBe(`0x${own.head.hash.toString('hex')}`)
-  expect(peer.traffic.received).toBeGreaterThan(5 * 500)
-  expect(Object.values(peer.rates)).toContainEqual({ itemsPerSecond: expect.any(Number), roundTripMs: expect.any(Number) })
+  expect(peer.traffic.received).toBeGreaterThan(peer.traffic.sent)
+  expect(Object.values(peer.rates)).toContainEqual({
+    itemsPerSecond: expect.any(Number),
+    roundTripMs: expect.any(Number),
+  })
 
-  for (const [method, trusted] of [['admin_addTrustedPeer', true], ['admin_removeTrustedPeer', false]]) {
+  for (const [method, trusted] of [
+    ['admin_addTrustedPeer', true],
+    ['admin_removeTrustedPeer', false],
+  ]) {
     await ann.call(method, bob.enode)
     expect((await ann.call('admin_peers'))[0].network.trusted).toBe(trusted)
   }

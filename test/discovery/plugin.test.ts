@@ -70,7 +70,7 @@ describe('in a simulation', () => {
   })
 
   test('the record follows the chain through a fork', async () => {
-    const forking = new ChainMaker({ fork: 'berlin', config: { londonBlock: 2 } })
+    const forking = new ChainMaker({ fork: 'berlin', config: { forkBlocks: { london: 2 } } })
     const simulation = simulate(forking.genesis)
     const node = await simulation.addNode()
     const forkId = () => readEntry(parseRecord(enrOf(node)), 'eth', (reader) => readForkId(reader.list()))
@@ -109,7 +109,11 @@ describe('on loopback', () => {
   test('a DNS list leads to the node on our chain, and not to the other', async () => {
     const [listed, stranger] = [await start({}), await start({}, { maker: new ChainMaker({ seed: 9 }) })]
     const zone = new Map()
-    const url = publishList(zone, { key: listed.parts.nodeKey, domain: 'a.test', records: [listed, stranger].map(enrOf) })
+    const url = publishList(zone, {
+      key: listed.parts.nodeKey,
+      domain: 'a.test',
+      records: [listed, stranger].map(enrOf),
+    })
     const server = await startDnsServer(zone)
     const node = await start({ ...V4, 'discovery.dns': [url], 'discovery.resolver': [server.address] })
     await eventually(() => has(node, listed) && server.asked.length === zone.size)

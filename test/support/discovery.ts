@@ -8,7 +8,10 @@ import { recordingProtocol } from './p2p.ts'
 export const PORT = 30303
 
 /** A started peer pool with discovery v4, and no chain, in a `simulatedWorld`. */
-export async function addDiscoverer(world, { bootnodes = [], entries = {}, objection = () => undefined, ...rest } = {}) {
+export async function addDiscoverer(
+  world,
+  { bootnodes = [], entries = {}, objection = () => undefined, ...rest } = {},
+) {
   const member = world.addNetwork(rest)
   const { network, env, privateKey, host } = member
   network.register(recordingProtocol())

@@ -7,7 +7,10 @@ import { compressPublicKey, publicKeyOf, sign } from '../../src/primitives/secp2
 function base32(bytes) {
   const bits = [...bytes].map((byte) => byte.toString(2).padStart(8, '0')).join('')
   const digit = (group) => 'ABCDEFGHIJKLMNOPQRSTUVWXYZ234567'[Number.parseInt(group.padEnd(5, '0'), 2)]
-  return bits.match(/.{1,5}/g).map(digit).join('')
+  return bits
+    .match(/.{1,5}/g)
+    .map(digit)
+    .join('')
 }
 
 export const listUrl = (key, domain) => `enrtree://${base32(compressPublicKey(publicKeyOf(key)))}@${domain}`

@@ -19,7 +19,11 @@ export async function startPmpGateway(externalIp) {
     if (gateway.refusing) reply[3] = 2
     else if (operation === 0) reply.set(gateway.externalIp.split('.').map(Number), 8)
     else {
-      const [protocol, port, seconds] = [operation === 1 ? 'UDP' : 'TCP', request.readUInt16BE(4), request.readUInt32BE(8)]
+      const [protocol, port, seconds] = [
+        operation === 1 ? 'UDP' : 'TCP',
+        request.readUInt16BE(4),
+        request.readUInt32BE(8),
+      ]
       if (seconds === 0) gateway.forwarded.delete(protocol)
       else gateway.forwarded.set(protocol, port)
       reply.writeUInt16BE(port, 8)
@@ -50,7 +54,10 @@ export async function startUpnpGateway(externalIp) {
     const [, action] = /#(\w+)/.exec(request.headers.soapaction)
     if (action === 'DeletePortMapping') forwarded.delete(field('Protocol'))
     if (action === 'AddPortMapping') {
-      forwarded.set(field('Protocol'), `${field('ExternalPort')} to ${field('InternalClient')}:${field('InternalPort')}`)
+      forwarded.set(
+        field('Protocol'),
+        `${field('ExternalPort')} to ${field('InternalClient')}:${field('InternalPort')}`,
+      )
     }
     const result = action === 'GetExternalIPAddress' ? `<NewExternalIPAddress>${externalIp}</NewExternalIPAddress>` : ''
     response.end(`<s:Envelope xmlns:s="http://schemas.xmlsoap.org/soap/envelope/"><s:Body>
