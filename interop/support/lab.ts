@@ -14,11 +14,13 @@ export interface NodeSpec {
   readonly blocks?: string | undefined
   /** That of a stopped node, to start it again. */
   readonly datadir?: string | undefined
+  /** Turns discovery on, with these bootnodes and no others. Leave it empty only for Keelson and geth 1.17. */
+  readonly bootnodes?: readonly string[] | undefined
   readonly flags?: readonly string[] | undefined
 }
 
 /** What keeps a node of either kind away from every other machine. */
-const ISOLATION = ['--nodiscover', '--nat', 'none', '--netrestrict', '127.0.0.0/8']
+const ISOLATION = ['--nat', 'none', '--netrestrict', '127.0.0.0/8']
 /** geth has no flag for the address of its peer port. */
 const GETH_CONFIG = '[Node.P2P]\nListenAddr = "127.0.0.1:0"\nBootstrapNodes = []\nBootstrapNodesV5 = []\n'
 const MODERN_GETH = ['--pcscdpath', '', '--discovery.dns', '', '--authrpc.addr', '127.0.0.1', '--authrpc.port', '0']
@@ -92,7 +94,8 @@ export class Lab {
     if (!spec.datadir) await launch(['--datadir', datadir, 'init', genesis]).succeeded()
     if (blocks) await launch(['--datadir', datadir, 'import', blocks]).succeeded()
     const ipcPath = join(datadir, 'rpc.ipc')
-    const program = launch(['--datadir', datadir, '--ipcpath', ipcPath, ...ISOLATION, ...own, ...flags])
+    const discovery = spec.bootnodes ? ['--bootnodes', spec.bootnodes.join()] : ['--nodiscover']
+    const program = launch(['--datadir', datadir, '--ipcpath', ipcPath, ...ISOLATION, ...discovery, ...own, ...flags])
     return new RunningNode(program, datadir, ipcPath).ready()
   }
 }

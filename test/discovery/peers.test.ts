@@ -22,7 +22,7 @@ function folderWith(files) {
 test('peers are added, shown, announced and removed', async () => {
   const own = new ChainMaker()
   const [ann, bob] = [await start({ maker: own }), await start({ maker: own })]
-  await bob.importBlocks(own.extend(5))
+  await bob.importBlocks(own.extend(5, { transactions: 1 }))
   const events = []
   ann.on('message', ({ data }) => events.push(data.result))
   await ann.call('admin_subscribe', 'peerEvents')
@@ -54,8 +54,13 @@ test('peers are added, shown, announced and removed', async () => {
   ])
 })
 
-test.each([[[]], [[7]], [['enode://12@127.0.0.1:1']], [['enr:abc']]])('admin_addPeer refuses %j', async (params) => {
-  await expect((await start()).call('admin_addPeer', ...params)).rejects.toMatchObject({ code: -32602 })
+test.each([
+  [[], -32602],
+  [[7], -32602],
+  [['enode://12@127.0.0.1:1'], -32000],
+  [['enr:abc'], -32000],
+])("admin_addPeer refuses %j with geth's code", async (params, code) => {
+  await expect((await start()).call('admin_addPeer', ...params)).rejects.toMatchObject({ code })
 })
 
 test("geth's lists are read from the data directory, however they were saved", async () => {

@@ -1,7 +1,6 @@
 import { formatEndpoint } from '../../p2p/address.ts'
-import { type Peer, type PluginContext, RpcCode, RpcError } from '../../plugin/index.ts'
+import type { Peer, PluginContext } from '../../plugin/index.ts'
 import { asString, readParams } from '../../rpc/params.ts'
-import { codeOf, messageOf } from '../../runtime/errors.ts'
 import { asEnodeUrl } from './lists.ts'
 
 export function addPeerMethods({ rpc, node: { network, eth, sync } }: PluginContext): void {
@@ -14,11 +13,7 @@ export function addPeerMethods({ rpc, node: { network, eth, sync } }: PluginCont
   for (const [method, change] of Object.entries(changes)) {
     rpc.add(method, (params) => {
       const [url] = readParams(params, asString)
-      try {
-        change(asEnodeUrl(url))
-      } catch (error) {
-        throw codeOf(error) === 'BAD_ENODE' ? new RpcError(RpcCode.invalidParams, messageOf(error)) : error
-      }
+      change(asEnodeUrl(url))
       return true
     })
   }
