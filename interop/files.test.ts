@@ -1,6 +1,6 @@
 // Genesis and key files, against geth's own commands. None of these commands starts a node or opens a socket.
 import { execFileSync } from 'node:child_process'
-import { existsSync, readFileSync } from 'node:fs'
+import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
 import { createAccount, listAccounts, unlockAccount } from '../src/keystore/keystore.ts'
@@ -16,8 +16,11 @@ import { simulatedEnvironment } from '../src/testing/environment.ts'
 import { forksThrough, timedForksAt } from '../test/consensus/header-tree.ts'
 import { SAVED_FORMS, temporaryFile } from '../test/support/saved-forms.ts'
 import { temporaryFolder } from '../test/support/temporary.ts'
+import { findPeer } from './support/peers.ts'
 
-const BINARY = join(process.env.KEELSON_PEERS ?? '', 'geth-v1.17.5')
+const BINARY = findPeer('geth-v1.17.5')
+if (!BINARY) console.warn('Skipped the genesis and key file tests: they need geth-v1.17.5 in KEELSON_PEERS')
+
 const geth = (args, input = '') =>
   execFileSync(BINARY, args, { input, stdio: 'pipe', maxBuffer: 2 ** 24, timeout: 120_000 })
 
@@ -28,7 +31,7 @@ function gethGenesisHeader(path) {
   return decodeBlockHeader(readFileSync(join(folder, 'genesis.rlp')))
 }
 
-describe.skipIf(!existsSync(BINARY))('geth-v1.17.5', () => {
+describe.skipIf(!BINARY)('geth-v1.17.5', () => {
   test.each(PRESET_NAMES)('has the same fork schedule for %s', (name) => {
     const { config } = readGenesisFile(temporaryFile(geth(['dumpgenesis', `--${name}`])))
     const ours = { ...presetInfo(name).config, unsupportedFork: undefined }
