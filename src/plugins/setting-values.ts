@@ -1,10 +1,7 @@
 // Readers for settings that are given as text and mean something more. Each throws `BAD_SETTING`.
 import { type Address, fromHex } from '../primitives/bytes.ts'
 import { KeelsonError } from '../runtime/errors.ts'
-import { HOUR_MS, MINUTE_MS, SECOND_MS } from '../runtime/units.ts'
-
-const UNIT_MS: Readonly<Record<string, number>> = { h: HOUR_MS, m: MINUTE_MS, s: SECOND_MS, ms: 1 }
-const DURATION_PART = /(\d+(?:\.\d+)?)(h|ms|m|s)/g
+import { parseDurationMs } from '../runtime/duration.ts'
 
 export function addressSetting(flag: string, text: string): Address {
   if (/^(0x)?[0-9a-f]{40}$/i.test(text.trim())) return fromHex(text.trim())
@@ -14,13 +11,9 @@ export function addressSetting(flag: string, text: string): Address {
 
 /** In milliseconds, from Go's form: `3h0m0s`. */
 export function durationSetting(flag: string, text: string): number {
-  if (text === '' || text.replace(DURATION_PART, '') !== '') {
-    throw new KeelsonError('BAD_SETTING', `--${flag} takes a duration such as 90s or 1h30m`)
-  }
-  return [...text.matchAll(DURATION_PART)].reduce(
-    (sum, [, count, unit = '']) => sum + Number(count) * (UNIT_MS[unit] ?? 0),
-    0,
-  )
+  const ms = parseDurationMs(text)
+  if (ms !== undefined) return ms
+  throw new KeelsonError('BAD_SETTING', `--${flag} takes a duration such as 90s or 1h30m`)
 }
 
 export function decimalSetting(flag: string, text: string): number {

@@ -3,7 +3,7 @@ import { type Address, type Bytes, copyOf, type Hash, type Key, keyOf } from '..
 import { createHeader, type Header, type HeaderFields, headerItems } from '../../primitives/header.ts'
 import { keccak256 } from '../../primitives/keccak.ts'
 import { encodeRlp } from '../../primitives/rlp-encode.ts'
-import { addressOf, type PrivateKey, recoverPublicKey, sign } from '../../primitives/secp256k1.ts'
+import { addressOf, type PrivateKey, recoverPublicKey, type SignatureBytes, sign } from '../../primitives/secp256k1.ts'
 import { LruCache } from '../../runtime/lru.ts'
 import { invalidSeal } from '../shared-rules.ts'
 
@@ -52,7 +52,12 @@ function cliqueSealHash(header: HeaderFields): Hash {
 
 /** Signs a header whose extra data ends with room for the seal. */
 export function sealCliqueHeader(fields: HeaderFields, key: PrivateKey): Header {
-  return createHeader({ ...fields, extraData: Buffer.concat([withoutSeal(fields), sign(cliqueSealHash(fields), key)]) })
+  return withCliqueSeal(fields, sign(cliqueSealHash(fields), key))
+}
+
+/** The same, for a signature of `cliqueSealHash` that was made elsewhere. */
+export function withCliqueSeal(fields: HeaderFields, seal: SignatureBytes): Header {
+  return createHeader({ ...fields, extraData: Buffer.concat([withoutSeal(fields), seal]) })
 }
 
 /** Who sealed the header, whether or not they were allowed to. Throws `BAD_SEAL`, as for any genesis. */

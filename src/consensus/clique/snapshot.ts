@@ -29,7 +29,7 @@ export interface CliqueSnapshots {
 
 type Headers = Pick<Ancestry, 'header'>
 
-const DIFFICULTY_IN_TURN = 2n
+export const DIFFICULTY_IN_TURN = 2n
 const DIFFICULTY_OUT_OF_TURN = 1n
 /** In signers, votes and recents: thousands of ordinary snapshots, or a few that a signer has stuffed with votes. */
 const CACHE_WEIGHT = 100_000
