@@ -1,11 +1,16 @@
 import type { AnyPlugin } from '../plugin/index.ts'
+import accounts from './accounts/index.ts'
 import blockGossip from './block-gossip/index.ts'
 import chainFiles from './chain-files/index.ts'
+import clique from './clique/index.ts'
 import config from './config/index.ts'
 import attach from './console/index.ts'
+import dev from './dev/index.ts'
 import discovery from './discovery/index.ts'
+import engine from './engine/index.ts'
 import eth from './eth/index.ts'
 import info from './info/index.ts'
+import miner from './miner/index.ts'
 import nat from './nat/index.ts'
 import peers from './peers/index.ts'
 import transactionGossip from './transaction-gossip/index.ts'
@@ -24,9 +29,14 @@ export const BUILT_IN_PLUGINS: readonly AnyPlugin[] = [
   peers,
   discovery,
   nat,
+  accounts,
   txpool,
   blockGossip,
   transactionGossip,
   eth,
+  miner,
+  clique,
+  dev,
+  engine,
   transports,
 ]

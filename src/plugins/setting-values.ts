@@ -1,7 +1,7 @@
 // Readers for settings that are given as text and mean something more. Each throws `BAD_SETTING`.
 import { type Address, fromHex } from '../primitives/bytes.ts'
-import { KeelsonError } from '../runtime/errors.ts'
 import { parseDurationMs } from '../runtime/duration.ts'
+import { KeelsonError } from '../runtime/errors.ts'
 
 export function addressSetting(flag: string, text: string): Address {
   if (/^(0x)?[0-9a-f]{40}$/i.test(text.trim())) return fromHex(text.trim())

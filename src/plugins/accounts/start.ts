@@ -29,7 +29,10 @@ async function unlockAll(wallet: Wallet, folder: string | undefined, context: Co
   if (!folder) throw new KeelsonError('BAD_SETTING', '--unlock needs --datadir or --keystore')
   if ((settings.http || settings.ws) && !settings['allow-insecure-unlock']) {
     const remedy = 'turn them off, or give --allow-insecure-unlock'
-    throw new KeelsonError('INSECURE_UNLOCK', `anyone who reaches HTTP or WebSocket could use --unlock's keys: ${remedy}`)
+    throw new KeelsonError(
+      'INSECURE_UNLOCK',
+      `anyone who reaches HTTP or WebSocket could use --unlock's keys: ${remedy}`,
+    )
   }
   const addresses = settings.unlock.map((name) => accountNamed(name, folder))
   for (const [index, password] of (await passwordsFor(addresses, context)).entries()) {

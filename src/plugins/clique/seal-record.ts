@@ -6,7 +6,8 @@ import type { BlockId } from '../../primitives/header.ts'
 const REMEMBERED_BLOCKS = 128
 
 const numberKey = (number: number): string => number.toString(16).padStart(14, '0')
-const keyFor = (signer: Address, { number, hash }: BlockId): string => `${numberKey(number)}/${keyOf(hash)}/${keyOf(signer)}`
+const keyFor = (signer: Address, { number, hash }: BlockId): string =>
+  `${numberKey(number)}/${keyOf(hash)}/${keyOf(signer)}`
 
 /** What each signer has sealed on each recent parent. A block is saved here before anyone else can see it. */
 export class SealRecord {

@@ -160,9 +160,17 @@ export class Sealer {
     const { clock, random, node } = this.context
     const miner = node.services.get(Miner)
     const open = [...this.options.proposals.values()].filter((proposal) => isOpenProposal(snapshot, proposal))
-    const fields = prepareCliqueFields(snapshot, parent, signer, { vote: pick(random, open), vanity: miner.extraData() })
+    const fields = prepareCliqueFields(snapshot, parent, signer, {
+      vote: pick(random, open),
+      vanity: miner.extraData(),
+    })
     const startMs = clock.monotonic()
-    const { block } = await miner.build(parent, { ...fields, timestamp, beneficiary: signer, gasTarget: miner.gasTarget() })
+    const { block } = await miner.build(parent, {
+      ...fields,
+      timestamp,
+      beneficiary: signer,
+      gasTarget: miner.gasTarget(),
+    })
     this.lastBuildMs = clock.monotonic() - startMs
     return block
   }

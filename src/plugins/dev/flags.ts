@@ -8,5 +8,9 @@ export const devFlags = defineFlags({
     placeholder: 'SECONDS',
     description: 'Time between blocks; 0 seals when there are transactions',
   },
-  'dev.gaslimit': { type: 'bigint', placeholder: 'GAS', description: 'Gas limit of the first block, by default 30000000' },
+  'dev.gaslimit': {
+    type: 'bigint',
+    placeholder: 'GAS',
+    description: 'Gas limit of the first block, by default 30000000',
+  },
 })

@@ -42,7 +42,10 @@ export class ChainDriver {
   private readonly options: DriverOptions
   private readonly chain: ChainReader
   private readonly invalid = new LruCache<Key, PayloadStatus>(INVALID_BLOCKS)
-  private readonly orphans = new LruCache<Key, Orphan>(ORPHAN_BYTES, ({ raw, header }) => raw.length + 4 * header.raw.length)
+  private readonly orphans = new LruCache<Key, Orphan>(
+    ORPHAN_BYTES,
+    ({ raw, header }) => raw.length + 4 * header.raw.length,
+  )
   private lastChoice: Promise<unknown> = Promise.resolve()
   private gaveTarget = false
 
@@ -96,8 +99,13 @@ export class ChainDriver {
 
   private async moveTo(head: Header, choice: ForkChoice): Promise<PayloadStatus | undefined> {
     const { chain } = this
-    const stays = (wanted: Hash | undefined, now: Header | undefined): boolean => !wanted || now?.hash.equals(wanted) === true
-    if (stays(choice.head, chain.head()) && stays(choice.safe, chain.safe()) && stays(choice.finalized, chain.finalized())) {
+    const stays = (wanted: Hash | undefined, now: Header | undefined): boolean =>
+      !wanted || now?.hash.equals(wanted) === true
+    if (
+      stays(choice.head, chain.head()) &&
+      stays(choice.safe, chain.safe()) &&
+      stays(choice.finalized, chain.finalized())
+    ) {
       return undefined
     }
     // Read first, because a branch that fails is deleted.
@@ -107,7 +115,11 @@ export class ChainDriver {
     })
     if (refusal?.kind === 'too-deep') throw engineError('tooDeep', refusal.message)
     if (refusal) return this.refused(refusal, branch, { parentsRan: true })
-    this.options.log.info('The head moved', { number: head.number, hash: head.hash, finalized: chain.finalized()?.number })
+    this.options.log.info('The head moved', {
+      number: head.number,
+      hash: head.hash,
+      finalized: chain.finalized()?.number,
+    })
     return undefined
   }
 
@@ -144,7 +156,8 @@ export class ChainDriver {
   private condemn(refusal: Refusal, latestValid: Header | undefined, descendants: readonly Hash[]): PayloadStatus {
     const latestValidHash = latestValid && (isProofOfStake(latestValid) ? copyOf(latestValid.hash) : ZERO_HASH)
     const verdict: PayloadStatus = { status: 'INVALID', latestValidHash, validationError: refusal.message }
-    for (const hash of refusal.block ? [refusal.block.hash, ...descendants] : descendants) this.invalid.set(keyOf(hash), verdict)
+    for (const hash of refusal.block ? [refusal.block.hash, ...descendants] : descendants)
+      this.invalid.set(keyOf(hash), verdict)
     this.options.log.warn('A payload is invalid', { why: refusal.message })
     return verdict
   }

@@ -20,7 +20,12 @@ export function engineForkAt({ forkTimes }: ChainConfig, timestamp: bigint): Eng
 }
 
 /** Throws "Unsupported fork" unless that version of the method serves blocks with this timestamp. */
-export function requireFork(config: ChainConfig, method: keyof typeof VERSIONS, version: number, timestamp: bigint): void {
+export function requireFork(
+  config: ChainConfig,
+  method: keyof typeof VERSIONS,
+  version: number,
+  timestamp: bigint,
+): void {
   const lacking = config.unsupportedFork
   if (lacking && timestamp >= lacking.time) {
     throw engineError('unsupportedFork', `this release lacks the ${lacking.name} fork: upgrade Keelson`)

@@ -22,7 +22,9 @@ import {
 import { engineError } from './errors.ts'
 import { engineForkAt, requireFork } from './forks.ts'
 
-const asWithdrawals = listOf(objectOf({ index: asUint64, validatorIndex: asUint64, address: asAddress, amount: asUint64 }))
+const asWithdrawals = listOf(
+  objectOf({ index: asUint64, validatorIndex: asUint64, address: asAddress, amount: asUint64 }),
+)
 
 const asPayload = objectOf({
   parentHash: asHash,
@@ -58,7 +60,11 @@ function asMarker(value: unknown): Hash | undefined {
   return isZero(hash) ? undefined : hash
 }
 
-export const asForkChoiceState = objectOf({ headBlockHash: asHash, safeBlockHash: asMarker, finalizedBlockHash: asMarker })
+export const asForkChoiceState = objectOf({
+  headBlockHash: asHash,
+  safeBlockHash: asMarker,
+  finalizedBlockHash: asMarker,
+})
 
 function asRequests(value: unknown): ExecutionRequest[] {
   const requests = listOf(asData)(value)
@@ -78,7 +84,10 @@ export interface NewPayload {
 }
 
 /** Names the first field that is there and must not be, or the reverse. */
-function misfit<Fields extends object>(fields: Fields, wanted: { [Name in keyof Fields]?: boolean }): string | undefined {
+function misfit<Fields extends object>(
+  fields: Fields,
+  wanted: { [Name in keyof Fields]?: boolean },
+): string | undefined {
   const [name, isWanted] =
     Object.entries(wanted).find(([field, needed]) => needed !== (fields[field as keyof Fields] !== undefined)) ?? []
   return name && `${name} ${isWanted ? 'is missing' : 'must not be given'} for this version and fork`

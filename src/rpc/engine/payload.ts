@@ -13,7 +13,11 @@ import type { NewPayload } from './inputs.ts'
 
 /** Throws `MALFORMED`, `BAD_BLOCK_HASH` or `BAD_BLOB_HASHES`, none of which says anything about the block it names. */
 export function blockOfPayload({ payload, blobHashes, parentBeaconBlockRoot, requests }: NewPayload): Block {
-  const body = { transactions: payload.transactions.map(decodeTransaction), uncles: [], withdrawals: payload.withdrawals }
+  const body = {
+    transactions: payload.transactions.map(decodeTransaction),
+    uncles: [],
+    withdrawals: payload.withdrawals,
+  }
   const header = createHeader({
     ...BLANK_HEADER,
     ...payload,
@@ -27,14 +31,20 @@ export function blockOfPayload({ payload, blobHashes, parentBeaconBlockRoot, req
   if (!header.hash.equals(payload.blockHash)) {
     throw new KeelsonError('BAD_BLOCK_HASH', `blockhash mismatch: the payload's fields give ${toHex(header.hash)}`)
   }
-  if (blobHashes && !Buffer.concat(blobHashes).equals(Buffer.concat(body.transactions.flatMap((tx) => tx.blobHashes)))) {
+  if (
+    blobHashes &&
+    !Buffer.concat(blobHashes).equals(Buffer.concat(body.transactions.flatMap((tx) => tx.blobHashes)))
+  ) {
     throw new KeelsonError('BAD_BLOB_HASHES', "the expected blob hashes are not those of the payload's transactions")
   }
   return createBlock(header, body)
 }
 
 export function payloadBodyJson({ transactions, withdrawals }: Body): JsonObject {
-  return { transactions: transactions.map((tx) => toHex(tx.raw)), withdrawals: withdrawals?.map(withdrawalJson) ?? null }
+  return {
+    transactions: transactions.map((tx) => toHex(tx.raw)),
+    withdrawals: withdrawals?.map(withdrawalJson) ?? null,
+  }
 }
 
 export function payloadJson({ header, transactions, withdrawals }: Block): JsonObject {

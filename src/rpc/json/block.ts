@@ -37,7 +37,7 @@ export function headerJson(header: Header): JsonObject {
   }
 }
 
-function withdrawalJson({ index, validatorIndex, address, amount }: Withdrawal): JsonObject {
+export function withdrawalJson({ index, validatorIndex, address, amount }: Withdrawal): JsonObject {
   return {
     index: toQuantity(index),
     validatorIndex: toQuantity(validatorIndex),
