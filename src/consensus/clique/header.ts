@@ -46,7 +46,7 @@ function withoutSeal({ extraData }: HeaderFields): Bytes {
 }
 
 /** What a signer signs: every field of the header's fork, less the seal itself. */
-function cliqueSealHash(header: HeaderFields): Hash {
+export function cliqueSealHash(header: HeaderFields): Hash {
   return keccak256(encodeRlp(headerItems({ ...header, extraData: withoutSeal(header) })))
 }
 
