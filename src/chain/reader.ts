@@ -188,7 +188,11 @@ export class StoredChain implements ChainReader {
     return this.served.byRoot(root)
   }
 
-  stateData(hash: Hash): Bytes | undefined {
+  code(codeHash: Hash): Bytes | undefined {
+    return this.store.state.code(codeHash)
+  }
+
+  trieNode(hash: Hash): Bytes | undefined {
     return this.served.byHash(hash)
   }
 

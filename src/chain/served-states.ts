@@ -75,8 +75,7 @@ export class ServedStates {
 
   byHash(hash: Hash): Bytes | undefined {
     const { state } = this.store
-    const code = state.code(hash)
-    if (code || this.states.isStateless() || !state.nodeIndex.enabled) return code
+    if (this.states.isStateless() || !state.nodeIndex.enabled) return undefined
     const path = state.nodeIndex.pathOf(hash)
     if (path !== undefined) return state.node(path)
     const recent = this.recentBlocks()

@@ -83,8 +83,9 @@ export interface ChainReader extends Ancestry {
   prove(ref: BlockRef, address: Address, slots: readonly Hash[]): AccountProof
   /** One of the recent canonical states, for serving it in key order. Do not keep it across an `await`. */
   servedState(root: Hash): ServedState | undefined
-  /** Code, or with `indexNodes` a trie node of a recent state, by its hash. */
-  stateData(hash: Hash): Bytes | undefined
+  code(codeHash: Hash): Bytes | undefined
+  /** A trie node of a recent state. It finds none unless the chain was opened with `indexNodes`. */
+  trieNode(hash: Hash): Bytes | undefined
   /** Moves on to the latest commit. The node's own reader does so by itself before it reports an update. */
   refresh(): void
 }

@@ -6,10 +6,15 @@ export interface FetchKind<Item, Reply> {
   /** A plural noun, for messages and for keeping rates apart. */
   readonly name: string
   readonly maxItems: number
+  /**
+   * For a kind whose replies fill to a size, whatever was asked for. `maxItems`, `count` and a request's `size` are then
+   * in the kind's own unit, and this says how many items a request of that size should name.
+   */
+  itemsFor?(size: number): number
   /** Whether there is room for the result. An item that is refused holds back those after it. */
   admits?(item: Item): boolean
   canServe(peer: EthPeer, item: Item): boolean
-  request(peer: EthPeer, items: readonly Item[], options: RequestOptions): Promise<Reply>
+  request(peer: EthPeer, items: readonly Item[], options: RequestOptions & { size: number }): Promise<Reply>
   /** How many items the reply claims to answer. Zero if it is empty. */
   count(reply: Reply): number
   /** Checks the reply and keeps what is new in it. Throws a `PeerFault` at a lie. */
@@ -21,6 +26,7 @@ export interface FetchKind<Item, Reply> {
 export interface Ask {
   readonly peer: EthPeer
   readonly sentMs: number
+  readonly size: number
   /** When it becomes worth asking someone else. */
   lateMs: number
 }

@@ -1,0 +1,26 @@
+import type { JobRunner } from '../../chain/jobs.ts'
+import type { Hash } from '../../primitives/bytes.ts'
+import type { Snap } from '../../protocols/snap/types.ts'
+import type { FetchKind, FetchQueue } from '../fetch-queue.ts'
+import type { StateWriter } from './state-writer.ts'
+
+/** Counted since the node started. */
+export interface StateCounts {
+  accounts: number
+  slots: number
+  codes: number
+  nodes: number
+  bytes: number
+}
+
+/** What the parts of the download of one state root share. */
+export interface StateSession {
+  readonly root: Hash
+  /** Undefined in a fast sync, which asks for everything by hash over eth. */
+  readonly snap: Snap | undefined
+  readonly jobs: JobRunner
+  readonly writer: StateWriter
+  readonly counts: StateCounts
+  /** A queue that is closed with the session. Replies that come after that are ignored. */
+  queue<Item, Reply>(kind: FetchKind<Item, Reply>): FetchQueue<Item, Reply>
+}
