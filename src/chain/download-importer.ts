@@ -84,7 +84,11 @@ export class DownloadImporter {
     if (!this.chain.states.isStateless()) return
     while (this.chain.historyHead().number > 0) {
       this.moveHistory((move) => {
-        for (let i = 0; i < ABANDON_STEP_BLOCKS && move.head.number > 0; i++) move.retreat()
+        for (let i = 0; i < ABANDON_STEP_BLOCKS && move.head.number > 0; i++) {
+          const dropped = move.head
+          move.retreat()
+          this.store.blocks.deleteSideBlock(dropped)
+        }
       })
     }
     this.write(() => {

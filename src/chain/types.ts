@@ -176,6 +176,6 @@ export interface DownloadWriter {
   importState(batch: StateBatch): Promise<StateWants>
   /** Makes the history's last block the head. Throws `STATE_INCOMPLETE` unless its whole state is stored. */
   adoptState(): Promise<void>
-  /** Goes back to the genesis state, for a full sync. The downloaded blocks stay, as a side branch. */
+  /** Drops what was downloaded and goes back to the genesis, for a full sync. */
   abandonState(): Promise<void>
 }

@@ -57,6 +57,7 @@ export async function openChainOf(prepared: Prepared, { create, ...where }: Open
     path: paths?.chain,
     genesis,
     fakePow: settings.fakepow,
+    indexNodes: settings['serve.nodedata'],
     stateHistory: keepsAll ? Number.POSITIVE_INFINITY : settings['history.state'],
     cacheBytes: settings.cache && settings.cache * MiB,
   }

@@ -6,6 +6,7 @@ import type { Transport } from '../p2p/types.ts'
 import type { CoreSettings } from '../plugin/core-flags.ts'
 import { fromHex, type Hash } from '../primitives/bytes.ts'
 import { createEth } from '../protocols/eth/eth.ts'
+import { createSnap } from '../protocols/snap/snap.ts'
 import { KeelsonError } from '../runtime/errors.ts'
 import { openLmdb } from '../store/lmdb.ts'
 import { createMemoryDatabase } from '../store/memory.ts'
@@ -24,7 +25,7 @@ function syncTargetOf({ synctarget }: CoreSettings): Hash | undefined {
 /** Connects the peer pool, its protocols and the downloader to the chain. Nothing is started. */
 export function createNetworking(
   prepared: Prepared,
-  { reader, writer, jobs }: Chain,
+  { reader, writer, downloads, jobs }: Chain,
   transport: Transport | undefined,
 ) {
   const { settings, paths, env } = prepared
@@ -47,7 +48,11 @@ export function createNetworking(
   const networkId = settings.networkid ?? reader.config.chainId
   const eth = createEth({ network, chain: reader, updates: writer.updates, networkId }, env)
   const database = paths ? openLmdb(join(dirname(paths.chain), 'sync')) : createMemoryDatabase()
-  const sync = createSync({ eth, chain: reader, writer, jobs, database }, env)
+  const snap = createSnap({ network, jobs, clock: env.clock })
+  if (settings['serve.nodedata']) eth.handle({ getNodeData: (_, hash) => reader.code(hash) ?? reader.trieNode(hash) })
+  // An archive keeps every state, so it must execute every block.
+  const mode = settings.gcmode === 'archive' ? 'full' : settings.syncmode
+  const sync = createSync({ eth, snap, mode, chain: reader, writer, downloads, jobs, database }, env)
   return {
     parts: { nodeKey, clientName: CLIENT_NAME, network, eth, sync },
     listen: () => network.listen(),
@@ -59,6 +64,7 @@ export function createNetworking(
     async stop(): Promise<void> {
       await sync.stop()
       await network.stop()
+      snap.stop()
       eth.stop()
       await database.close()
     },

@@ -12,9 +12,9 @@ const chain = defineFlags({
 const sync = defineFlags({
   syncmode: {
     type: 'string',
-    choices: ['full'],
-    default: 'full',
-    description: 'How to catch up with the network',
+    choices: ['snap', 'fast', 'full'],
+    default: 'snap',
+    description: 'How to catch up. Only a new chain can skip executing its blocks',
     gethKey: 'Eth.SyncMode',
   },
   synctarget: {
@@ -35,6 +35,7 @@ const sync = defineFlags({
     description: 'Blocks of state history to keep; 0 keeps all',
     gethKey: 'Eth.StateHistory',
   },
+  'serve.nodedata': { type: 'boolean', description: 'Index trie nodes by hash, so that old peers can fast-sync' },
   cache: { type: 'integer', min: 16, placeholder: 'MIB', description: 'Memory for caches' },
 })
 

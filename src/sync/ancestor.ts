@@ -31,7 +31,7 @@ export async function findAncestor(
   theirHeight: number,
   ask: (query: HeaderQuery) => Promise<Header[]>,
 ): Promise<Header> {
-  const ourHeight = chain.head().number
+  const ourHeight = chain.historyHead().number
   const floor = Math.max(ourHeight - MAX_FORK_BLOCKS, chain.oldestState())
   const top = Math.min(ourHeight, theirHeight)
   const tooDeep = new PeerFault('useless', 'FORK_TOO_DEEP', `its chain left ours before block ${floor}`)

@@ -5,10 +5,13 @@ import type { BlockId, Header } from '../primitives/header.ts'
 import { sleep } from '../runtime/clock.ts'
 import { expectDefined, KeelsonError } from '../runtime/errors.ts'
 import { lastWhere } from './ancestor.ts'
+import { type Destination, toHistory } from './destination.ts'
 import { GAP_HEADERS, GAPS_AHEAD, type Gap } from './header-gaps.ts'
 import type { HeaderStore } from './header-store.ts'
 import { downloadBlocks } from './pipeline.ts'
+import { syncToPivot } from './pivot.ts'
 import type { Round } from './round.ts'
+import type { Strategy } from './strategy.ts'
 
 /** Headers read or written at a time: a few milliseconds of the main thread, and about a megabyte. */
 const STORE_BATCH = 1024
@@ -48,7 +51,7 @@ async function fetchDown(round: Round, store: HeaderStore, top: BlockId, floor: 
         throw new KeelsonError('UNREACHABLE_TARGET', `the target's ancestor ${toHex(wanted.hash)} has the wrong number`)
       }
       wanted = parentOf(headers.at(-1) as Header)
-      progress.headersLeft(wanted.number - round.chain.head().number)
+      progress.headersLeft(wanted.number - round.chain.historyHead().number)
       if (unsaved.push(...headers) >= STORE_BATCH) store.put(unsaved.splice(0))
     }
   } finally {
@@ -69,7 +72,7 @@ async function linkToChain(round: Round, store: HeaderStore, target: Header): Pr
       throw new KeelsonError('UNREACHABLE_TARGET', `the sync target ${toHex(target.hash)} ${why}`)
     }
     const stored = store.oldestAncestor(wanted)
-    const height = chain.head().number
+    const height = chain.historyHead().number
     // The link is most likely at our head or the top of a stored run. Past those, it may come anywhere.
     const onFork = wanted.number <= height || store.get(wanted.number) !== undefined
     const floor = Math.max(
@@ -92,7 +95,7 @@ function storedHeader(store: HeaderStore, number: number): Header {
 async function* storedHeaders(round: Round, store: HeaderStore, first: number, last: number) {
   const { chain } = round
   for (let start = first; start <= last; start += STORE_BATCH) {
-    const head = chain.head()
+    const head = chain.historyHead()
     if (store.get(head.number)?.hash.equals(head.hash)) store.dropThrough(head.number)
     const length = Math.min(STORE_BATCH, last - start + 1)
     yield Array.from({ length }, (_, index) => storedHeader(store, start + index))
@@ -109,23 +112,56 @@ function sideParents(chain: ChainReader, tip: Hash): Map<number, Hash> {
   return parents
 }
 
-/** Makes the target the head, unless it is in the canonical chain already. */
-export async function syncBackward(
-  round: Round,
-  store: HeaderStore,
-  wanted: Hash | Header,
-): Promise<Refused | undefined> {
-  const { chain, progress, signal } = round
-  const find = async (hash: Hash): Promise<Header> =>
-    chain.header(hash) ?? ((await round.gaps.fetch(hash, 1, signal))[0] as Header)
-  const target = 'hash' in wanted ? wanted : await find(wanted)
+/** Downloads the blocks up to `target`. Unless it was canonical already, it ends as the last. */
+async function reach(round: Round, store: HeaderStore, to: Destination, target: Header): Promise<Refused | undefined> {
+  const { chain, progress } = round
   progress.headersBelow(target.number)
   const link = chain.header(target.hash) ? target.number : await linkToChain(round, store, target)
   const parents = sideParents(chain, link === target.number ? target.hash : storedHeader(store, link + 1).parentHash)
   progress.blocksAhead(link, target.number)
-  let refusal = await downloadBlocks(round, storedHeaders(round, store, link + 1, target.number))
-  if (!refusal && !chain.isCanonical(target)) refusal = await round.writer.setHead({ head: target.hash })
+  let refusal = await downloadBlocks(round, to, storedHeaders(round, store, link + 1, target.number))
+  if (!refusal && !chain.isCanonical(target)) {
+    refusal = to.executes
+      ? await round.writer.setHead({ head: target.hash })
+      : (await round.downloads.importHistory([{ header: target.raw }])).refusal
+  }
   if (!refusal) return void store.dropThrough(target.number)
   const number = refusal.block?.number ?? 0
   return { refusal, target, parentHash: parents.get(number) ?? store.get(number)?.parentHash }
+}
+
+/** Makes the target the head, unless it is in the canonical chain already. `latest` gives the newest trusted head. */
+export async function syncBackward(
+  round: Round,
+  strategy: Strategy,
+  store: HeaderStore,
+  wanted: Hash | Header,
+  latest: () => Hash | Header | undefined,
+): Promise<Refused | undefined> {
+  const { chain, gaps, signal } = round
+  const find = async (hash: Hash): Promise<Header> =>
+    chain.header(hash) ?? ((await gaps.fetch(hash, 1, signal))[0] as Header)
+  let target = 'hash' in wanted ? wanted : await find(wanted)
+  if (await strategy.wantsPivot(round, target.number)) {
+    let refused: Refused | undefined
+    await syncToPivot(round, strategy.state, {
+      async height() {
+        const newest = latest() ?? target
+        if ('hash' in newest) target = newest
+        else if (!newest.equals(target.hash)) target = await find(newest)
+        return target.number
+      },
+      // By parent, because peers may not have the newest head yet.
+      headerAt: async (number) =>
+        number >= target.number
+          ? target
+          : ((await gaps.fetch(target.parentHash, target.number - number, signal)).at(-1) as Header),
+      async historyTo(pivot) {
+        refused = await reach(round, store, toHistory(round.downloads), pivot)
+        return refused?.refusal
+      },
+    })
+    if (refused) return { ...refused, target }
+  }
+  return reach(round, store, strategy.destination, target)
 }

@@ -1,13 +1,14 @@
-import { joinBlock } from '../primitives/block.ts'
 import type { Bytes } from '../primitives/bytes.ts'
 import type { Header } from '../primitives/header.ts'
 import { KiB, MiB } from '../runtime/units.ts'
 
-/** A block on its way. */
+export type PartName = 'body' | 'receipts'
+
+/** A block on its way. Each part is set once it has arrived and matched the header. */
 export interface Slot {
   readonly header: Header
-  /** The encoded block, once its body has arrived and matched. */
-  raw: Bytes | undefined
+  body: Bytes | undefined
+  receipts: Bytes | undefined
 }
 
 /** Bounds the headers that wait for bodies, at about 25 MB. */
@@ -25,11 +26,14 @@ const SIZE_WEIGHT = 0.1
 /** Puts consecutive blocks, which arrive in any order, back in order. It is bounded in bytes. */
 export class BlockBuffer {
   bytes = 0
-  private slots: Slot[] = []
+  private readonly slots: Slot[] = []
   private readonly maxBytes: number
   private averageBytes = GUESSED_BLOCK_BYTES
 
-  constructor(maxBytes: number) {
+  private readonly needed: readonly PartName[]
+
+  constructor(maxBytes: number, needed: readonly PartName[]) {
+    this.needed = needed
     this.maxBytes = maxBytes
   }
 
@@ -42,11 +46,11 @@ export class BlockBuffer {
   }
 
   get hasReady(): boolean {
-    return this.slots[0]?.raw !== undefined
+    return this.slots[0] !== undefined && this.isWhole(this.slots[0])
   }
 
   add(header: Header): Slot {
-    const slot = { header, raw: undefined }
+    const slot = { header, body: undefined, receipts: undefined }
     this.slots.push(slot)
     return slot
   }
@@ -54,35 +58,40 @@ export class BlockBuffer {
   /** Whether to fetch the block now: whether it, and all before it, should fit. */
   admits({ header }: Slot): boolean {
     const position = header.number - (this.slots[0]?.header.number ?? header.number)
-    return position * this.averageBytes < this.maxBytes && (this.bytes < this.maxBytes || position < URGENT_BLOCKS)
+    return (
+      position * this.averageBytes * this.needed.length < this.maxBytes &&
+      (this.bytes < this.maxBytes || position < URGENT_BLOCKS)
+    )
   }
 
-  fill(slot: Slot, body: Bytes): void {
-    if (slot.raw) return
-    slot.raw = joinBlock(slot.header.raw, body)
-    this.bytes += slot.raw.length
+  fill(slot: Slot, part: PartName, bytes: Bytes): void {
+    if (slot[part]) return
+    // A copy, because a view would keep its whole reply alive, uncounted.
+    slot[part] = Buffer.from(bytes)
+    this.bytes += bytes.length
   }
 
-  /** Learns from a body that was downloaded. Empty ones say nothing about those still to come. */
-  observe(body: Bytes): void {
-    this.averageBytes += SIZE_WEIGHT * (body.length - this.averageBytes)
+  /** Learns from a part that was downloaded. Empty ones say nothing about those still to come. */
+  observe(part: Bytes): void {
+    this.averageBytes += SIZE_WEIGHT * (part.length - this.averageBytes)
   }
 
   /** Removes the next blocks to import. */
-  takeBatch(): { headers: Header[]; blocks: Bytes[] } {
-    const headers: Header[] = []
-    const blocks: Bytes[] = []
+  takeBatch(toExecute: boolean): Slot[] {
+    let count = 0
     let gas = 0n
     let bytes = 0
-    for (const { header, raw } of this.slots) {
-      if (!raw || gas >= MAX_BATCH_GAS || bytes >= MAX_BATCH_BYTES || blocks.length === MAX_BATCH_BLOCKS) break
-      headers.push(header)
-      blocks.push(raw)
-      gas += header.gasUsed
-      bytes += raw.length
+    for (const slot of this.slots) {
+      if (!this.isWhole(slot) || gas >= MAX_BATCH_GAS || bytes >= MAX_BATCH_BYTES || count === MAX_BATCH_BLOCKS) break
+      count++
+      if (toExecute) gas += slot.header.gasUsed
+      bytes += (slot.body?.length ?? 0) + (slot.receipts?.length ?? 0)
     }
-    this.slots = this.slots.slice(blocks.length)
     this.bytes -= bytes
-    return { headers, blocks }
+    return this.slots.splice(0, count)
+  }
+
+  private isWhole(slot: Slot): boolean {
+    return this.needed.every((part) => slot[part] !== undefined)
   }
 }

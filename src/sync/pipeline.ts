@@ -1,24 +1,34 @@
 import type { Refusal } from '../chain/types.ts'
 import type { Header } from '../primitives/header.ts'
-import { emptyBodyOf } from '../protocols/eth/body-roots.ts'
 import { BlockBuffer } from './block-buffer.ts'
-import { bodiesInto } from './bodies.ts'
+import { fetchInto } from './block-parts.ts'
 import { Condition } from './condition.ts'
+import type { Destination } from './destination.ts'
 import type { Round } from './round.ts'
 
 /** While one batch executes, the signatures of the next are checked. */
 const IMPORTS_IN_FLIGHT = 2
 
 /**
- * Fetches the bodies of consecutive headers and imports the blocks, all three overlapped. Resolves at the end of the
+ * Fetches the other parts of consecutive headers and imports the blocks, all three overlapped. Resolves at the end of the
  * headers or at the first refusal. If the source fails, the blocks that are ready are imported first.
  */
-export async function downloadBlocks(round: Round, source: AsyncIterable<Header[]>): Promise<Refusal | undefined> {
-  const { scheduler, signal, writer, progress } = round
-  const buffer = new BlockBuffer(round.bufferBytes)
+export async function downloadBlocks(
+  round: Round,
+  to: Destination,
+  source: AsyncIterable<Header[]>,
+): Promise<Refusal | undefined> {
+  const { scheduler, signal, progress } = round
+  const buffer = new BlockBuffer(
+    round.bufferBytes,
+    to.parts.map(({ field }) => field),
+  )
   const changed = new Condition()
   const gauge = round.env.metrics.gauge({ name: 'sync_buffer_bytes', help: 'Downloaded blocks that wait for import' })
-  const bodies = scheduler.queue(bodiesInto(buffer, round.jobs, () => changed.notify()))
+  const fetches = to.parts.map((part) => ({
+    part,
+    queue: scheduler.queue(fetchInto(buffer, part, round.jobs, () => changed.notify())),
+  }))
   let sourceEnded = false
   let sourceFailure: { error: unknown } | undefined
   let refusal: Refusal | undefined
@@ -26,9 +36,11 @@ export async function downloadBlocks(round: Round, source: AsyncIterable<Header[
   function enqueue(headers: readonly Header[]): void {
     for (const header of headers) {
       const slot = buffer.add(header)
-      const empty = emptyBodyOf(header)
-      if (empty) buffer.fill(slot, empty)
-      else bodies.add([slot])
+      for (const { part, queue } of fetches) {
+        const empty = part.empty(header)
+        if (empty) buffer.fill(slot, part.field, empty)
+        else queue.add([slot])
+      }
     }
     scheduler.assign()
     changed.notify()
@@ -56,12 +68,12 @@ export async function downloadBlocks(round: Round, source: AsyncIterable<Header[
         continue
       }
       gauge.set(buffer.bytes)
-      const { headers, blocks } = buffer.takeBatch()
+      const slots = buffer.takeBatch(to.executes)
       changed.notify()
       scheduler.assign()
-      const result = await writer.importBlocks(blocks)
-      const last = headers[(result.refusal?.index ?? headers.length) - 1]
-      if (last) progress.imported(last.number, result.gasUsed)
+      const result = await to.store(slots)
+      const last = slots[(result.refusal?.index ?? slots.length) - 1]
+      if (last) progress.imported(last.header.number, result.gasUsed)
       // The batch after a refused one is refused too, for want of a parent.
       refusal ??= result.refusal
       changed.notify()
@@ -76,6 +88,7 @@ export async function downloadBlocks(round: Round, source: AsyncIterable<Header[
     await Promise.all(importers)
   } finally {
     gauge.set(0)
+    for (const { queue } of fetches) scheduler.close(queue)
   }
   signal.throwIfAborted()
   if (sourceFailure && !refusal) throw sourceFailure.error

@@ -3,8 +3,8 @@ import { toHex } from '../primitives/bytes.ts'
 import { every, type Timer } from '../runtime/clock.ts'
 import type { Environment } from '../runtime/environment.ts'
 import { Feed } from '../runtime/feed.ts'
-import { formatDuration, SECOND_MS } from '../runtime/units.ts'
-import type { SyncEvent, SyncProgress } from './types.ts'
+import { formatDuration, MiB, SECOND_MS } from '../runtime/units.ts'
+import type { StateProgress, SyncEvent, SyncProgress } from './types.ts'
 
 const REPORT_MS = SECOND_MS
 /** Rates are taken over this many reports, which span several imports. */
@@ -32,6 +32,7 @@ export class ProgressMeter {
   private gas = 0
   private samples: Sample[] = []
   private reports = 0
+  private state: (() => StateProgress | undefined) | undefined
 
   constructor(chain: ChainReader, env: Environment) {
     this.chain = chain
@@ -44,7 +45,7 @@ export class ProgressMeter {
 
   /** Headers are being fetched downward from this number. */
   headersBelow(highest: number): void {
-    const { number } = this.chain.head()
+    const { number } = this.chain.historyHead()
     this.headersToFetch = Math.max(0, highest - number)
     this.enter('headers', number, Math.max(number, highest))
   }
@@ -53,9 +54,14 @@ export class ProgressMeter {
     this.headersToFetch = Math.max(0, count)
   }
 
+  /** State is being downloaded too, until this sync ends. */
+  withState(state: () => StateProgress | undefined): void {
+    this.state = state
+  }
+
   /** Blocks are being imported. Call it again as the end moves. */
   blocksAhead(ancestor: number, highest: number): void {
-    if (this.timer && this.stage === 'blocks') this.highestBlock = highest
+    if (this.timer && this.stage === 'blocks') this.highestBlock = Math.max(highest, this.state ? this.highestBlock : 0)
     else this.enter('blocks', ancestor, highest)
   }
 
@@ -78,6 +84,7 @@ export class ProgressMeter {
   private end(): boolean {
     const { timer } = this
     this.timer = undefined
+    this.state = undefined
     timer?.cancel()
     return timer !== undefined
   }
@@ -111,15 +118,33 @@ export class ProgressMeter {
     const blocksPerSecond = (last.blocks - first.blocks) / seconds
     const gasPerSecond = (last.gas - first.gas) / seconds
     const secondsLeft = blocksPerSecond > 0 ? this.left() / blocksPerSecond : undefined
-    return { stage, startingBlock, currentBlock, highestBlock, blocksPerSecond, gasPerSecond, secondsLeft }
+    return {
+      stage,
+      startingBlock,
+      currentBlock,
+      highestBlock,
+      blocksPerSecond,
+      gasPerSecond,
+      secondsLeft,
+      state: this.state?.(),
+    }
   }
 
   private report(): void {
     const progress = this.snapshot()
     this.samples = [...this.samples.slice(1 - RATE_SAMPLES), this.sample()]
     this.events.emit({ kind: 'progress', progress })
+    if (this.reports++ % REPORTS_PER_LOG_LINE !== 0) return
+    if (progress.state && this.chain.stateDownload()) {
+      const { shareDone, bytes, ...counts } = progress.state
+      this.env.log.info('Downloading state', {
+        ...counts,
+        done: `${(100 * shareDone).toFixed(1)}%`,
+        mib: Math.round(bytes / MiB),
+      })
+    }
     // With nothing known to be left, it is waiting for the target's header, and a stall will say so.
-    if (this.reports++ % REPORTS_PER_LOG_LINE !== 0 || this.left() === 0) return
+    if (this.left() === 0) return
     const { currentBlock, highestBlock, blocksPerSecond, gasPerSecond, secondsLeft } = progress
     const perSecond = Number(blocksPerSecond.toFixed(1))
     const timeLeft = secondsLeft === undefined ? 'unknown' : formatDuration(secondsLeft * SECOND_MS)

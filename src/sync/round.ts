@@ -1,5 +1,5 @@
 import type { JobRunner } from '../chain/jobs.ts'
-import type { ChainReader, ChainWriter } from '../chain/types.ts'
+import type { ChainReader, ChainWriter, DownloadWriter } from '../chain/types.ts'
 import type { Eth } from '../protocols/eth/types.ts'
 import { abortable } from '../runtime/abortable.ts'
 import type { Environment } from '../runtime/environment.ts'
@@ -14,6 +14,7 @@ export interface SyncContext {
   readonly eth: Eth
   readonly chain: ChainReader
   readonly writer: ChainWriter
+  readonly downloads: DownloadWriter
   readonly jobs: JobRunner
   readonly rates: PeerRates
   readonly progress: ProgressMeter

@@ -34,7 +34,8 @@ type AnyQueue = FetchQueue<unknown, unknown>
 
 /** Hands the work of every queue to the peers, best first, sized to what each can do. It ends with its task group. */
 export class Scheduler {
-  private readonly queues: AnyQueue[] = []
+  /** The one that was served longest ago comes first, so that no kind of data starves another. */
+  private readonly queues = new Set<AnyQueue>()
   private readonly loads = new WeakMap<EthPeer, Load>()
   private readonly eth: Pick<Eth, 'peers'>
   private readonly rates: PeerRates
@@ -49,25 +50,37 @@ export class Scheduler {
     tasks.every('schedule', TICK_MS, () => this.tick())
   }
 
-  /** Queues are served in the order that they were made. */
   queue<Item, Reply>(kind: FetchKind<Item, Reply>): FetchQueue<Item, Reply> {
     const queue = new FetchQueue(kind)
     queue.activeMs = this.clock.monotonic()
-    this.queues.push(queue)
+    this.queues.add(queue)
     return queue
+  }
+
+  /** Drops the queue's work. Replies that are on their way are ignored. */
+  close(queue: AnyQueue): void {
+    this.queues.delete(queue)
   }
 
   /** Call it after adding work, or making room for results. */
   assign(): void {
     if (this.tasks.signal.aborted) return
     const targetMs = this.rates.targetMs()
-    for (const queue of this.queues) {
-      if (!queue.needsPeers) continue
+    const peers = this.eth.peers()
+    const bestFirst = (queue: AnyQueue): EthPeer[] => {
       const speed = (peer: EthPeer): number => this.rates.of(peer, queue.kind.name).itemsPerMs
-      let takers = this.eth.peers().sort((a, b) => speed(b) - speed(a))
-      // One request each in a round, so that the best peer does not queue work that another could start now.
-      while (takers.length > 0) takers = takers.filter((peer) => this.offer(queue, peer, targetMs))
+      return peers.toSorted((a, b) => speed(b) - speed(a))
     }
+    let offers = [...this.queues]
+      .filter((queue) => queue.needsPeers)
+      .flatMap((queue) => bestFirst(queue).map((peer) => ({ queue, peer })))
+    // One request each in a round, so that the best peer does not queue work that another could start now.
+    while (offers.length > 0) offers = offers.filter(({ queue, peer }) => this.offer(queue, peer, targetMs))
+  }
+
+  /** When the peer last answered one of the queues' requests. */
+  lastReplyMs(peer: EthPeer): number {
+    return this.loadOf(peer).lastReplyMs
   }
 
   private tick(): void {
@@ -99,11 +112,16 @@ export class Scheduler {
     const latencyMs = Math.min(rate.latencyMs, MAX_LATE_TARGETS * targetMs)
     if (queuedMs >= latencyMs + PIPELINE_TARGETS * targetMs) return false
     const capacity = rate.capacity(targetMs)
-    const tasks = queue.choose(peer, Math.min(queue.kind.maxItems, Math.ceil(capacity) || 1), nowMs)
+    const { kind } = queue
+    const wanted = Math.min(kind.maxItems, Math.ceil(capacity) || 1)
+    const tasks = queue.choose(peer, kind.itemsFor?.(wanted) ?? wanted, nowMs)
     if (tasks.length === 0) return false
-    const expectedMs = (targetMs * tasks.length) / capacity
+    this.queues.delete(queue)
+    this.queues.add(queue)
+    const size = kind.itemsFor ? wanted : tasks.length
+    const expectedMs = (targetMs * size) / capacity
     const patienceMs = Math.min(targetMs + LATE_FACTOR * (queuedMs + expectedMs), MAX_LATE_TARGETS * targetMs)
-    const ask: Ask = { peer, sentMs: nowMs, lateMs: nowMs + latencyMs + patienceMs }
+    const ask: Ask = { peer, size, sentMs: nowMs, lateMs: nowMs + latencyMs + patienceMs }
     for (const task of tasks) task.asks.push(ask)
     load.expectedMs.set(ask, expectedMs)
     this.tasks.spawn(`fetch ${queue.kind.name}`, async () => {
@@ -124,7 +142,7 @@ export class Scheduler {
     const { peer } = ask
     const items = tasks.map(({ item }) => item)
     const timeoutMs = this.rates.timeoutMs() * 2 ** load.timeouts
-    const reply = await kind.request(peer, items, { signal: this.tasks.signal, timeoutMs })
+    const reply = await kind.request(peer, items, { signal: this.tasks.signal, timeoutMs, size: ask.size })
     const nowMs = this.clock.monotonic()
     const busyMs = nowMs - Math.max(ask.sentMs, load.lastReplyMs)
     load.lastReplyMs = nowMs
@@ -140,6 +158,7 @@ export class Scheduler {
       return
     }
     rate.delivered(count, nowMs - ask.sentMs, busyMs)
+    if (!this.queues.has(queue)) return
     await kind.accept(reply, items, peer)
     queue.activeMs = this.clock.monotonic()
   }

@@ -1,10 +1,11 @@
 import type { JobRunner } from '../chain/jobs.ts'
-import type { ChainReader, ChainWriter } from '../chain/types.ts'
+import type { ChainReader, ChainWriter, DownloadWriter } from '../chain/types.ts'
 import { PeerFault } from '../p2p/disconnect.ts'
 import type { Hash } from '../primitives/bytes.ts'
 import type { Header } from '../primitives/header.ts'
 import { FUTURE_BLOCK } from '../primitives/invalid-block.ts'
 import type { Eth, EthPeer } from '../protocols/eth/types.ts'
+import type { Snap } from '../protocols/snap/types.ts'
 import { sleep } from '../runtime/clock.ts'
 import type { Environment } from '../runtime/environment.ts'
 import { codeOf, expectDefined, KeelsonError, messageOf } from '../runtime/errors.ts'
@@ -19,13 +20,18 @@ import { Leads } from './leads.ts'
 import { PeerRates } from './peer-rates.ts'
 import { ProgressMeter } from './progress.ts'
 import { type Round, runRound, type SyncContext } from './round.ts'
-import type { BadBlock, PeerRate, SyncEvent, SyncProgress, SyncService } from './types.ts'
+import { Strategy } from './strategy.ts'
+import type { BadBlock, PeerRate, SyncEvent, SyncMode, SyncProgress, SyncService } from './types.ts'
 
 export interface SyncOptions {
   readonly eth: Eth
   readonly chain: ChainReader
   readonly writer: ChainWriter
+  readonly downloads: DownloadWriter
   readonly jobs: JobRunner
+  /** Default `full`. */
+  readonly mode?: SyncMode | undefined
+  readonly snap?: Snap | undefined
   /** Holds headers between their download and their import. Not the chain's own, which has another writer. */
   readonly database: Database
   /** For blocks that wait to be imported. Default 64 MiB. */
@@ -51,6 +57,7 @@ class Downloader implements SyncService {
   readonly events: Subscribable<SyncEvent>
   readonly badBlocks = new Feed<BadBlock>()
   private readonly context: SyncContext
+  private readonly strategy: Strategy
   private readonly store: HeaderStore
   private readonly leads: Leads
   private readonly tasks: TaskGroup
@@ -59,9 +66,13 @@ class Downloader implements SyncService {
   private running: { readonly cancel: AbortController; readonly toTarget: boolean } | undefined
   private unsubscribe: Unsubscribe | undefined
 
-  constructor({ database, bufferBytes = DEFAULT_BUFFER_BYTES, ...parts }: SyncOptions, env: Environment) {
+  constructor(
+    { database, mode = 'full', snap, bufferBytes = DEFAULT_BUFFER_BYTES, ...parts }: SyncOptions,
+    env: Environment,
+  ) {
     const progress = new ProgressMeter(parts.chain, env)
     this.context = { ...parts, bufferBytes, env, progress, rates: new PeerRates(() => parts.eth.peers()) }
+    this.strategy = new Strategy(this.context, mode, snap)
     this.events = progress.events
     this.store = new HeaderStore(database)
     this.leads = new Leads(parts.eth, parts.chain, env.clock)
@@ -116,6 +127,8 @@ class Downloader implements SyncService {
   private leadsTowards(target: Hash | Header, previous: Hash | undefined): boolean {
     const progress = this.progress()
     if (!this.running?.toTarget || !progress || this.context.chain.header(hashOf(target))) return false
+    // A pivot follows the target by itself.
+    if (this.context.chain.stateDownload() && this.strategy.mayUsePivot) return true
     const isChild = 'hash' in target && previous?.equals(target.parentHash) === true
     return isChild || progress.highestBlock - progress.currentBlock > FAR_FROM_TARGET_BLOCKS
   }
@@ -151,6 +164,7 @@ class Downloader implements SyncService {
       progress.done()
       return undefined
     } catch (error) {
+      if (codeOf(error) === 'STALLED') this.strategy.noteStall()
       progress.failed(String(codeOf(error) ?? 'INTERNAL'), messageOf(error))
       return error
     } finally {
@@ -162,7 +176,7 @@ class Downloader implements SyncService {
   private async follow(lead: EthPeer, cancel: AbortSignal): Promise<number> {
     const { log } = this.context.env
     const error = await this.attempt(cancel, async (round) => {
-      const refusal = await syncForward(round, lead)
+      const refusal = await syncForward(round, this.strategy, lead)
       if (refusal?.kind === 'invalid') throw new PeerFault('misbehaved', refusal.code, refusal.message)
       if (refusal?.kind === 'too-deep') throw new PeerFault('useless', refusal.code, refusal.message)
       if (refusal) throw new KeelsonError(refusal.code, refusal.message)
@@ -172,7 +186,7 @@ class Downloader implements SyncService {
     if (error === undefined) this.leads.succeeded(lead)
     else if (code === 'CANCELLED' || code === 'PEER_LEFT') log.debug('Sync interrupted', { why })
     // Only this peer is given up, since a single header with a late time is all that it takes to get here.
-    else if (code === 'UNSUPPORTED_FORK') {
+    else if (code === 'UNSUPPORTED_FORK' || code === 'NEEDS_TARGET') {
       this.leads.retire(lead)
       log.error('Sync stopped', { why })
     } else {
@@ -191,7 +205,7 @@ class Downloader implements SyncService {
     let invalid = false
     this.context.progress.headersBelow('hash' in target ? target.number : 0)
     const error = await this.attempt(cancel, async (round) => {
-      const refused = await syncBackward(round, this.store, target)
+      const refused = await syncBackward(round, this.strategy, this.store, target, () => this.target)
       if (!refused) return
       const { refusal, parentHash } = refused
       invalid = refusal.kind === 'invalid'

@@ -4,6 +4,26 @@ import type { BlockId, Header } from '../primitives/header.ts'
 import type { EthPeer } from '../protocols/eth/types.ts'
 import type { Subscribable } from '../runtime/feed.ts'
 
+export type SyncMode = 'full' | 'fast' | 'snap' | 'light'
+
+/** Downloaded since the node started. */
+export interface StateCounts {
+  accounts: number
+  slots: number
+  codes: number
+  nodes: number
+  bytes: number
+}
+
+export interface StateProgress extends Readonly<StateCounts> {
+  /** A fast sync is all healing. */
+  readonly phase: 'ranges' | 'healing'
+  /** Of the accounts' key space, between 0 and 1. */
+  readonly shareDone: number
+  /** Trie nodes and codes that are known to be missing. */
+  readonly pending: number
+}
+
 /** A sync in progress. The block numbers are those of `eth_syncing`. */
 export interface SyncProgress {
   /** `headers` while they are fetched backward from a trusted head, before any block can be imported. */
@@ -16,6 +36,8 @@ export interface SyncProgress {
   readonly gasPerSecond: number
   /** Undefined until there is a rate. */
   readonly secondsLeft: number | undefined
+  /** Undefined unless this sync has downloaded state. */
+  readonly state?: StateProgress | undefined
 }
 
 export type SyncEvent =
@@ -32,12 +54,12 @@ export interface BadBlock {
   readonly latestValid: Hash
 }
 
-/** The downloader. Before the merge it follows the peer with the most total difficulty by itself. */
 export interface PeerRate {
   readonly itemsPerSecond: number
   readonly roundTripMs: number
 }
 
+/** The downloader. Before the merge it follows the peer with the most total difficulty by itself. */
 export interface Sync {
   /** Undefined while idle. */
   progress(): SyncProgress | undefined

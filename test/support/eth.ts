@@ -1,5 +1,6 @@
 import { openChain } from '../../src/chain/open.ts'
 import { createEth } from '../../src/protocols/eth/eth.ts'
+import { createSnap } from '../../src/protocols/snap/snap.ts'
 import { Feed } from '../../src/runtime/feed.ts'
 import { createMemoryDatabase } from '../../src/store/memory.ts'
 import { createSync } from '../../src/sync/sync.ts'
@@ -35,15 +36,22 @@ export async function addServer(world, chain, { networkId = 1n, updates = new Fe
 
 /** A started node with a chain of its own, and the downloader. Pass `disk` from a stopped one to restart it. */
 export async function addSyncingNode(world, genesis, options = {}) {
-  const { blocks = [], bufferBytes, alterWriter = (writer) => writer, ...networkOptions } = options
+  const { blocks = [], mode, bufferBytes, alterWriter = (writer) => writer, ...networkOptions } = options
   const { disk = { chain: createMemoryDatabase(), sync: createMemoryDatabase() } } = options
   const node = world.addNetwork(networkOptions)
   const { network, env } = node
-  const { reader, writer, jobs } = await openChain({ genesis, database: disk.chain, fakePow: true }, env)
+  const headersOnly = mode === 'light'
+  const chain = await openChain(
+    { genesis, database: disk.chain, fakePow: true, headersOnly, indexNodes: options.indexNodes },
+    env,
+  )
+  const { reader, writer, downloads, jobs } = chain
   await writer.importBlocks(blocks.map(({ raw }) => raw))
   const eth = createEth({ network, chain: reader, updates: writer.updates, networkId: 1n }, env)
   const parts = { eth, chain: reader, writer: alterWriter(writer), jobs, database: disk.sync, bufferBytes }
-  const sync = createSync(parts, env)
+  if (options.indexNodes) eth.handle({ getNodeData: (_, hash) => reader.code(hash) ?? reader.trieNode(hash) })
+  const snap = mode && createSnap({ network, jobs: options.alterSnapJobs?.(jobs) ?? jobs, clock: env.clock })
+  const sync = createSync({ ...parts, downloads, mode, snap }, env)
   const events = []
   sync.events.subscribe((event) => events.push(event))
   sync.start()
@@ -53,7 +61,9 @@ export async function addSyncingNode(world, genesis, options = {}) {
     disk,
     reader,
     writer,
+    jobs,
     eth,
+    snap,
     sync,
     events,
     outcomes: () => events.filter(({ kind }) => kind !== 'progress').map(({ kind, code }) => code ?? kind),

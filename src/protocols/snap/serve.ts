@@ -147,7 +147,11 @@ const ANSWERS: Record<number, (fields: RlpReader, chain: ChainReader) => RlpValu
 }
 
 /** From a request's payload to its reply's. Throws `MALFORMED`. */
-export const answerSnap = defineJob(import.meta.url, 'answerSnap', ({ code, payload }: { code: number; payload: Bytes }, { chain }) => {
-  const fields = readList(payload)
-  return encodeRlp([fields.uint64(), ...(ANSWERS[code]?.(fields, chain) ?? [])])
-})
+export const answerSnap = defineJob(
+  import.meta.url,
+  'answerSnap',
+  ({ code, payload }: { code: number; payload: Bytes }, { chain }) => {
+    const fields = readList(payload)
+    return encodeRlp([fields.uint64(), ...(ANSWERS[code]?.(fields, chain) ?? [])])
+  },
+)

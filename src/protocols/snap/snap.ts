@@ -23,20 +23,40 @@ function readAccountRange(fields: RlpReader): RangeReply {
 function snapPeer(requests: Requests): SnapPeer {
   return {
     getAccountRange: (root, { origin, limit }, options) =>
-      requests.ask(SnapCode.getAccountRange, [root, fromKey(origin), fromKey(limit), options.bytes], readAccountRange, options),
+      requests.ask(
+        SnapCode.getAccountRange,
+        [root, fromKey(origin), fromKey(limit), options.bytes],
+        readAccountRange,
+        options,
+      ),
     getStorageRanges(root, accounts, range, options) {
       const bounds = range ? [fromKey(range.origin), fromKey(range.limit)] : [EMPTY_BYTES, EMPTY_BYTES]
       const read = (fields: RlpReader): RangeReply => ({
         lists: fields.listOf((lists) => lists.raw(), accounts.length),
         proof: readBlobs(fields, MAX_PROOF_NODES),
       })
-      return requests.ask(SnapCode.getStorageRanges, [root, accounts.map(fromKey), ...bounds, options.bytes], read, options)
+      return requests.ask(
+        SnapCode.getStorageRanges,
+        [root, accounts.map(fromKey), ...bounds, options.bytes],
+        read,
+        options,
+      )
     },
     getByteCodes: (hashes, options) =>
-      requests.ask(SnapCode.getByteCodes, [hashes, options.bytes], (fields) => readBlobs(fields, hashes.length), options),
+      requests.ask(
+        SnapCode.getByteCodes,
+        [hashes, options.bytes],
+        (fields) => readBlobs(fields, hashes.length),
+        options,
+      ),
     getTrieNodes(root, nodes, options) {
       const pathSets = nodes.map(({ owner, path }) => (owner ? [fromKey(owner), encodePath(path)] : [encodePath(path)]))
-      return requests.ask(SnapCode.getTrieNodes, [root, pathSets, options.bytes], (fields) => readBlobs(fields, nodes.length), options)
+      return requests.ask(
+        SnapCode.getTrieNodes,
+        [root, pathSets, options.bytes],
+        (fields) => readBlobs(fields, nodes.length),
+        options,
+      )
     },
   }
 }
@@ -67,12 +87,18 @@ export function createSnap({ network, jobs, clock }: SnapOptions): Snap & { stop
     const { id } = channel.peer
     peers.set(id, peer)
     return {
-      message: (message) => (message.code % 2 === 0 ? serve(channel, message) : requests.answer(message.code, message.payload)),
+      message: (message) =>
+        message.code % 2 === 0 ? serve(channel, message) : requests.answer(message.code, message.payload),
       info: () => ({ version: channel.version }),
       closed: () => void (peers.get(id) === peer && peers.delete(id)),
     }
   }
 
-  const stop = network.register({ name: 'snap', versions: () => [{ version: 1, messageCount: MESSAGE_COUNT }], open, info: () => ({}) })
+  const stop = network.register({
+    name: 'snap',
+    versions: () => [{ version: 1, messageCount: MESSAGE_COUNT }],
+    open,
+    info: () => ({}),
+  })
   return { of: ({ id }) => peers.get(id), stop }
 }

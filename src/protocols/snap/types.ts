@@ -28,7 +28,12 @@ export interface SnapRequestOptions extends RequestOptions {
 export interface SnapPeer {
   getAccountRange(root: Hash, range: KeyRange, options: SnapRequestOptions): Promise<RangeReply>
   /** A range applies to the first account. Peers leave out the list of a range that turns out to be empty. */
-  getStorageRanges(root: Hash, accounts: readonly Key[], range: KeyRange | undefined, options: SnapRequestOptions): Promise<RangeReply>
+  getStorageRanges(
+    root: Hash,
+    accounts: readonly Key[],
+    range: KeyRange | undefined,
+    options: SnapRequestOptions,
+  ): Promise<RangeReply>
   /** In order, leaving out those that the peer lacks. */
   getByteCodes(hashes: readonly Hash[], options: SnapRequestOptions): Promise<Bytes[]>
   /** In order. One that the peer lacks is empty or left out. */

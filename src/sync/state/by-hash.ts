@@ -43,7 +43,11 @@ export class HashDownload<Item extends { readonly hash: Hash }> {
       canServe: (peer) => (snap ? snap.of(peer) !== undefined : peer.features.nodeData),
       request: async (peer, slots, options) => {
         const items = slots.map(({ item }) => item)
-        if (!snap) return peer.getNodeData(items.map(({ hash }) => hash), options)
+        if (!snap)
+          return peer.getNodeData(
+            items.map(({ hash }) => hash),
+            options,
+          )
         const snapPeer = snap.of(peer)
         return snapPeer ? blobs.overSnap(snapPeer, items, { ...options, bytes: REPLY_BYTES }) : []
       },
@@ -109,7 +113,11 @@ export function codeDownload(session: StateSession): HashDownload<{ hash: Hash }
   return new HashDownload<{ hash: Hash }>(session, {
     name: 'contract codes',
     maxItems: MAX_CODES,
-    overSnap: (peer, codes, options) => peer.getByteCodes(codes.map(({ hash }) => hash), options),
+    overSnap: (peer, codes, options) =>
+      peer.getByteCodes(
+        codes.map(({ hash }) => hash),
+        options,
+      ),
     store(found, bytes) {
       session.counts.codes += found.length
       session.writer.add({ codes: found.map(([, code]) => code) }, bytes)

@@ -29,7 +29,10 @@ export function divide(first: Key, parts: number): Stretch[] {
   const start = toNumber(first)
   const count = KEY_SPACE - start < BigInt(parts) ? 1 : parts
   const boundary = (index: number): bigint => start + ((KEY_SPACE - start) * BigInt(index)) / BigInt(count)
-  return Array.from({ length: count }, (_, index) => ({ next: toKey(boundary(index)), last: toKey(boundary(index + 1) - 1n) }))
+  return Array.from({ length: count }, (_, index) => ({
+    next: toKey(boundary(index)),
+    last: toKey(boundary(index + 1) - 1n),
+  }))
 }
 
 /** How much of the key space lies from `first` to `last`, between 0 and 1. Keys are hashes, so entries are as many. */
@@ -41,10 +44,15 @@ const stretchItems = (stretches: readonly Stretch[]): RlpValue =>
   stretches.flatMap(({ next, last }) => (next === undefined ? [] : [[fromKey(next), fromKey(last)]]))
 
 const readStretches = (reader: RlpReader): Stretch[] =>
-  reader.listOf((stretches) => stretches.record((fields) => ({ next: keyOf(fields.hash()), last: keyOf(fields.hash()) })))
+  reader.listOf((stretches) =>
+    stretches.record((fields) => ({ next: keyOf(fields.hash()), last: keyOf(fields.hash()) })),
+  )
 
 export function encodeCursors({ accounts, largeStorage }: Cursors): Bytes {
-  return encodeRlp([stretchItems(accounts), Array.from(largeStorage, ([owner, stretches]) => [fromKey(owner), stretchItems(stretches)])])
+  return encodeRlp([
+    stretchItems(accounts),
+    Array.from(largeStorage, ([owner, stretches]) => [fromKey(owner), stretchItems(stretches)]),
+  ])
 }
 
 /** With nothing saved, everything is still to do. */
@@ -53,6 +61,8 @@ export function decodeCursors(saved: Bytes | undefined): Cursors {
   const fields = readList(saved)
   return {
     accounts: readStretches(fields),
-    largeStorage: new Map(fields.listOf((tries) => tries.record((trie) => [keyOf(trie.hash()), readStretches(trie)] as const))),
+    largeStorage: new Map(
+      fields.listOf((tries) => tries.record((trie) => [keyOf(trie.hash()), readStretches(trie)] as const)),
+    ),
   }
 }

@@ -13,7 +13,7 @@ import type { StateSession } from './session.ts'
 
 /** Replies are sized in KiB. Below the least, the proof would outweigh the data. */
 const MAX_REPLY_KIB = 512
-const MIN_REPLY_KIB = 16
+const MIN_REPLY_KIB = 4
 /** Accounts stop coming while this many wait for their storage. */
 const MAX_OPEN_STORAGE = 16_384
 
@@ -33,7 +33,8 @@ interface WholeTrie {
   done: boolean
 }
 
-const replyBytes = ({ lists, proof }: RangeReply): number => [...lists, ...proof].reduce((sum, { length }) => sum + length, 0)
+const replyBytes = ({ lists, proof }: RangeReply): number =>
+  [...lists, ...proof].reduce((sum, { length }) => sum + length, 0)
 const requestBytes = (size: number): number => Math.max(MIN_REPLY_KIB, size) * KiB
 
 /** The bulk of a snap sync: every account in key order, and the storage of each that needs it. */
@@ -65,7 +66,10 @@ export class RangeDownload {
 
   /** Of the accounts, between 0 and 1. */
   get shareDone(): number {
-    return this.cursors.accounts.reduce((done, { next, last }) => done - (next === undefined ? 0 : shareOf(next, last)), 1)
+    return this.cursors.accounts.reduce(
+      (done, { next, last }) => done - (next === undefined ? 0 : shareOf(next, last)),
+      1,
+    )
   }
 
   /** A storage root is known only from its account, so a new pivot must start again from the first one that is open. */
@@ -134,7 +138,7 @@ export class RangeDownload {
       maxItems: MAX_REPLY_KIB,
       admits: (): boolean => this.session.writer.hasRoom && admits(),
       canServe: (peer: EthPeer): boolean => this.session.snap?.of(peer) !== undefined,
-      count: (reply: RangeReply): number => Math.ceil(replyBytes(reply) / KiB),
+      count: (reply: RangeReply): number => replyBytes(reply) / KiB,
       isDone: ({ done }: { done: boolean }): boolean => done,
     }
   }
@@ -160,7 +164,8 @@ export class RangeDownload {
     const [range] = await this.prove({ trie: owner ? 'storage' : 'accounts', roots: [root], origin, reply })
     if (piece.done || !range) return
     piece.done = true
-    const next = range.hasMore && range.last !== undefined && range.last < stretch.last ? keyAfter(range.last) : undefined
+    const next =
+      range.hasMore && range.last !== undefined && range.last < stretch.last ? keyAfter(range.last) : undefined
     this.addPiece(owner, root, stretch, next)
     this.write(owner, reply.lists[0], range.count, () => {
       stretch.next = next
@@ -179,8 +184,14 @@ export class RangeDownload {
         return this.snapOf(peer).getStorageRanges(this.session.root, owners, undefined, sized)
       },
       accept: async (reply, tries) => {
-        const ranges = await this.prove({ trie: 'storage', roots: tries.map(({ root }) => root), origin: FIRST_KEY, reply })
-        for (const [index, range] of ranges.entries()) this.acceptTrie(tries[index] as WholeTrie, reply.lists[index], range)
+        const ranges = await this.prove({
+          trie: 'storage',
+          roots: tries.map(({ root }) => root),
+          origin: FIRST_KEY,
+          reply,
+        })
+        for (const [index, range] of ranges.entries())
+          this.acceptTrie(tries[index] as WholeTrie, reply.lists[index], range)
       },
     }
   }

@@ -2,16 +2,8 @@ import type { JobRunner } from '../../chain/jobs.ts'
 import type { Hash } from '../../primitives/bytes.ts'
 import type { Snap } from '../../protocols/snap/types.ts'
 import type { FetchKind, FetchQueue } from '../fetch-queue.ts'
+import type { StateCounts } from '../types.ts'
 import type { StateWriter } from './state-writer.ts'
-
-/** Counted since the node started. */
-export interface StateCounts {
-  accounts: number
-  slots: number
-  codes: number
-  nodes: number
-  bytes: number
-}
 
 /** What the parts of the download of one state root share. */
 export interface StateSession {

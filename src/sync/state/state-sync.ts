@@ -6,11 +6,13 @@ import { assert, expectDefined } from '../../runtime/errors.ts'
 import type { Log } from '../../runtime/log.ts'
 import type { TaskGroup } from '../../runtime/tasks.ts'
 import { Condition } from '../condition.ts'
+import type { FetchQueue } from '../fetch-queue.ts'
 import type { Scheduler } from '../scheduler.ts'
+import type { StateCounts, StateProgress } from '../types.ts'
 import { codeDownload, nodeDownload } from './by-hash.ts'
 import { decodeCursors } from './cursors.ts'
 import { RangeDownload } from './ranges.ts'
-import type { StateCounts, StateSession } from './session.ts'
+import type { StateSession } from './session.ts'
 import { StateWriter } from './state-writer.ts'
 
 export interface StateSyncOptions {
@@ -22,14 +24,6 @@ export interface StateSyncOptions {
   readonly log: Log
 }
 
-export interface StateProgress extends StateCounts {
-  readonly phase: 'ranges' | 'healing'
-  /** Of the accounts' key space, between 0 and 1. */
-  readonly shareDone: number
-  /** Trie nodes and codes known to be missing. */
-  readonly pending: number
-}
-
 /** Accounts stop coming while this much code is wanted, and no more is read from the database at once. */
 const MAX_WANTED_CODE = 16_384
 /** Healing that outlasts this many pivots is probably losing the race with the chain. */
@@ -37,8 +31,10 @@ const SLOW_HEALING_PIVOTS = 4
 
 /** Downloads the state of one pivot after another. Each starts from whatever the last left, even across a restart. */
 export class StateSync {
+  /** False once the latest pivot's state is whole. */
+  isRunning = false
   private readonly options: StateSyncOptions
-  private readonly counts: StateCounts = { accounts: 0, slots: 0, codes: 0, nodes: 0, bytes: 0 }
+  readonly counts: StateCounts = { accounts: 0, slots: 0, codes: 0, nodes: 0, bytes: 0 }
   private describe: (() => Omit<StateProgress, keyof StateCounts>) | undefined
   private lastHealed: Hash | undefined
   private healedPivots = 0
@@ -53,15 +49,20 @@ export class StateSync {
   }
 
   /** Resolves when the whole state under `root` is stored. To move the pivot, abort `signal` and call it again. */
-  async download(root: Hash, { scheduler, tasks }: { scheduler: Scheduler; tasks: TaskGroup }, signal: AbortSignal): Promise<void> {
+  async download(
+    root: Hash,
+    { scheduler, tasks }: { scheduler: Scheduler; tasks: TaskGroup },
+    signal: AbortSignal,
+  ): Promise<void> {
     const { chain, downloads, jobs, snap } = this.options
     // This also waits for the last pivot's final write, and marks the state as incomplete.
     let storedRoot = (await downloads.importState({})).root
-    const status = (): NonNullable<ReturnType<ChainReader['stateDownload']>> => expectDefined(chain.stateDownload(), 'the download')
+    const status = (): NonNullable<ReturnType<ChainReader['stateDownload']>> =>
+      expectDefined(chain.stateDownload(), 'the download')
     signal.throwIfAborted()
 
     const changed = new Condition()
-    const queues = scheduler.group()
+    const queues: FetchQueue<unknown, unknown>[] = []
     let ranges: RangeDownload | undefined
     const writer = new StateWriter({
       downloads,
@@ -79,20 +80,39 @@ export class StateSync {
         changed.notify()
       },
     })
-    const session: StateSession = { root, snap, jobs, writer, counts: this.counts, queue: queues.add }
+    const queue: StateSession['queue'] = (kind) => {
+      const made = scheduler.queue(kind)
+      queues.push(made)
+      return made
+    }
+    const session: StateSession = { root, snap, jobs, writer, counts: this.counts, queue }
     const codes = codeDownload(session)
     const nodes = nodeDownload(session)
     const settle = (isDone: () => boolean): Promise<void> => {
       scheduler.assign()
       return changed.until(() => writer.isIdle && isDone(), signal)
     }
-    const wantStoredCode = (): void => codes.want(status().wantedCode(MAX_WANTED_CODE).map((hash) => ({ hash })))
-    this.describe = () => ({ phase: ranges ? 'ranges' : 'healing', shareDone: ranges?.shareDone ?? 1, pending: nodes.pending + codes.pending })
+    const wantStoredCode = (): void =>
+      codes.want(
+        status()
+          .wantedCode(MAX_WANTED_CODE)
+          .map((hash) => ({ hash })),
+      )
+    this.describe = () => ({
+      phase: ranges ? 'ranges' : 'healing',
+      shareDone: ranges?.shareDone ?? 1,
+      pending: nodes.pending + codes.pending,
+    })
 
     try {
+      this.isRunning = true
       wantStoredCode()
       if (snap && !storedRoot.equals(root)) {
-        const download = new RangeDownload(session, decodeCursors(status().progress), () => codes.pending < MAX_WANTED_CODE)
+        const download = new RangeDownload(
+          session,
+          decodeCursors(status().progress),
+          () => codes.pending < MAX_WANTED_CODE,
+        )
         ranges = download
         await settle(() => download.isDone)
         // An empty write, which saves that the ranges are done.
@@ -109,8 +129,9 @@ export class StateSync {
         wantStoredCode()
       } while (codes.pending > 0)
       assert(storedRoot.equals(root), 'healing ends at the root that it started from')
+      this.isRunning = false
     } finally {
-      queues.close()
+      for (const made of queues) scheduler.close(made)
     }
   }
 
@@ -118,9 +139,12 @@ export class StateSync {
     if (!this.options.snap || this.lastHealed?.equals(root)) return
     this.lastHealed = root
     if (++this.healedPivots % SLOW_HEALING_PIVOTS !== 0) return
-    this.options.log.warn('The state changes faster than it is being healed: this needs a faster disk or better peers', {
-      pivots: this.healedPivots,
-      healedNodes: this.counts.nodes,
-    })
+    this.options.log.warn(
+      'The state changes faster than it is being healed: this needs a faster disk or better peers',
+      {
+        pivots: this.healedPivots,
+        healedNodes: this.counts.nodes,
+      },
+    )
   }
 }

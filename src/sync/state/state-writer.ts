@@ -17,6 +17,8 @@ interface Waiting {
 export interface StateWriterOptions {
   readonly downloads: Pick<DownloadWriter, 'importState'>
   readonly tasks: TaskGroup
+  /** Once it aborts, nothing more is written. */
+  readonly signal: AbortSignal
   /** A note to keep with the batch that is about to be written. */
   progress(): Bytes | undefined
   /** Called before the `onWritten` of the batch's parts. */
@@ -52,8 +54,8 @@ export class StateWriter {
   }
 
   private async drain(): Promise<void> {
-    const { downloads, progress, onWants, onRoom } = this.options
-    while (this.waiting.length > 0) {
+    const { downloads, progress, onWants, onRoom, signal } = this.options
+    while (this.waiting.length > 0 && !signal.aborted) {
       const taken = this.waiting
       this.waiting = []
       this.waitingBytes = 0
