@@ -76,7 +76,7 @@ test.each([
 ])('ours %i, theirs %i, shared up to %i: at most %i requests', async (ours, theirs, shared, most) => {
   const chain = {
     genesis: { number: 0 },
-    head: () => ({ number: ours }),
+    historyHead: () => ({ number: ours }),
     oldestState: () => 0,
     isCanonical: ({ number }) => number <= shared,
   }
@@ -91,8 +91,12 @@ test.each([
 })
 
 test.each([
-  ['sends wrong bodies', { rawBody: () => encodeRlp([[[1]], []]) }, /does not match its header/],
-  ['slips an empty transaction in', { rawBody: (hash) => withEmptyTransaction(hash) }, /does not match its header/],
+  ['sends wrong bodies', { rawBody: () => encodeRlp([[[1]], []]) }, /bodies that do not match their headers/],
+  [
+    'slips an empty transaction in',
+    { rawBody: (hash) => withEmptyTransaction(hash) },
+    /bodies that do not match their headers/,
+  ],
   ['withholds bodies', { rawBody: () => undefined }, /has sent the block bodies/],
   ['withholds headers', { rawHeader: () => undefined }, /the head that it announced/],
   ['claims difficulty that it lacks', { totalDifficulty: () => 10n ** 20n }, /difficulty that it claimed/],

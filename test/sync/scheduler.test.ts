@@ -5,6 +5,7 @@ import { createBlock, encodeBody } from '../../src/primitives/block.ts'
 import { createHeader } from '../../src/primitives/header.ts'
 import { sleep } from '../../src/runtime/clock.ts'
 import { KiB, MiB } from '../../src/runtime/units.ts'
+import { toExecution } from '../../src/sync/destination.ts'
 import { PeerRates } from '../../src/sync/peer-rates.ts'
 import { downloadBlocks } from '../../src/sync/pipeline.ts'
 import { runRound } from '../../src/sync/round.ts'
@@ -64,7 +65,11 @@ async function download(peers, { count = blocks.length, bufferBytes = 64 * MiB, 
     yield blocks.slice(0, count).map(({ header }) => header)
   }
   const startMs = clock.monotonic()
-  await clock.settle(runRound(context, new AbortController().signal, (round) => downloadBlocks(round, headers())))
+  await clock.settle(
+    runRound(context, new AbortController().signal, (round) =>
+      downloadBlocks(round, toExecution(round.writer), headers()),
+    ),
+  )
   expect(imported).toBe(count)
   return (1000 * count * BODY_BYTES) / (clock.monotonic() - startMs)
 }
