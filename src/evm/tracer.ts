@@ -71,7 +71,7 @@ export interface Tracer {
   enter?(call: TracedCall): void
   exit?(result: TracedReturn): void
   beforeStep?(step: TracedStep): void
-  /** Follows each `beforeStep`, and comes before the `enter` of a call that the instruction makes. */
+  /** Follows each `beforeStep`. It comes before the `enter` of a call or creation, but after that of SELFDESTRUCT. */
   afterStep?(end: TracedStepEnd): void
   /** A later revert may still discard the log. */
   log?(log: EventLog): void

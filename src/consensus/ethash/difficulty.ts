@@ -2,7 +2,7 @@ import { type BlockFork, type ChainConfig, isBlockForkActive } from '../../primi
 import type { HeaderFields } from '../../primitives/header.ts'
 import { EMPTY_UNCLES_HASH } from '../../primitives/keccak.ts'
 
-const MIN_DIFFICULTY = 131_072n
+export const MIN_DIFFICULTY = 131_072n
 /** Difficulty moves in steps of this share of the parent's. */
 const STEP_DIVISOR = 2048n
 const MAX_STEPS_DOWN = 99n
