@@ -3,8 +3,8 @@ import { createNode } from 'keelson'
 import { NewHead } from 'keelson/plugin'
 import { ChainMaker } from 'keelson/testing'
 
-const BLOCKS = 400
-const TRANSACTIONS_PER_BLOCK = 5
+const BLOCKS = 150
+const TRANSACTIONS_PER_BLOCK = 2
 
 console.log(`Making a Clique chain of ${BLOCKS} blocks and ${BLOCKS * TRANSACTIONS_PER_BLOCK} transactions...`)
 const maker = new ChainMaker({ seed: 1, signers: 3 })
