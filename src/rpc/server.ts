@@ -2,19 +2,12 @@ import type { Environment } from '../runtime/environment.ts'
 import { KeelsonError } from '../runtime/errors.ts'
 import type { Unsubscribe } from '../runtime/feed.ts'
 import { Connection, type Directory, type Method, type Topic } from './connection.ts'
+import { familyOf } from './method-name.ts'
 import type { RpcDispatcher, RpcRegistry } from './types.ts'
 
 export interface RpcServer extends RpcRegistry, RpcDispatcher {}
 
-const METHOD_NAME = /^([A-Za-z][A-Za-z0-9-]*)_\w+$/
 const CALL_SECONDS_BUCKETS = [0.0005, 0.002, 0.01, 0.05, 0.25, 1, 5]
-
-/** Throws `BAD_RPC_NAME` unless the name is `family_method`. */
-export function familyOf(method: string): string {
-  const family = METHOD_NAME.exec(method)?.[1]
-  if (family) return family
-  throw new KeelsonError('BAD_RPC_NAME', `the RPC name "${method}" must be FAMILY_METHOD, as in "hello_world"`)
-}
 
 function register<T>(table: Map<string, T>, name: string, entry: T): Unsubscribe {
   if (table.has(name)) throw new KeelsonError('RPC_NAME_TAKEN', `the RPC name "${name}" is taken; choose another`)

@@ -1,6 +1,6 @@
 import { inspect } from 'node:util'
 import { openChainReader, type StoredChain } from '../../chain/reader.ts'
-import { familyOf } from '../../rpc/server.ts'
+import { familyOf } from '../../rpc/method-name.ts'
 import type { RpcHandler, SubscriptionHandler } from '../../rpc/types.ts'
 import { systemClock } from '../../runtime/clock.ts'
 import type { Environment } from '../../runtime/environment.ts'

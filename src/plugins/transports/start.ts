@@ -1,7 +1,7 @@
 import { join } from 'node:path'
 import { loadOrCreateJwtSecret } from '../../keystore/secret-file.ts'
 import { KeelsonError, type PluginContext } from '../../plugin/index.ts'
-import { familyOf } from '../../rpc/server.ts'
+import { familyOf } from '../../rpc/method-name.ts'
 import { allOf, hostGuard, isLoopback, originGuard } from '../../rpc/transports/access.ts'
 import type { Endpoint } from '../../rpc/transports/endpoint.ts'
 import { httpHandler } from '../../rpc/transports/http.ts'
