@@ -28,7 +28,9 @@ export interface Ask {
   readonly sentMs: number
   readonly size: number
   /** When it becomes worth asking someone else. */
-  lateMs: number
+  readonly lateMs: number
+  /** The reply is in, and is being checked. */
+  answered?: true
 }
 
 export interface Task<Item> {
@@ -52,10 +54,15 @@ export class FetchQueue<Item, Reply> {
     this.kind = kind
   }
 
-  /** Whether the next step is up to the peers. */
-  get needsPeers(): boolean {
+  /** False while it is empty, or there is no room for results. */
+  get hasWork(): boolean {
     const [first] = this.tasks
     return first !== undefined && (this.kind.admits?.(first.item) ?? true)
+  }
+
+  /** Whether the next step is up to the peers, and not to our own importing or checking. */
+  get waitsForPeers(): boolean {
+    return this.hasWork && !this.tasks[0]?.asks.some(({ answered }) => answered)
   }
 
   add(items: readonly Item[]): void {
@@ -69,7 +76,9 @@ export class FetchQueue<Item, Reply> {
   /** The first tasks that are free for the peer, or held only by those who are late with the one that blocks the rest. */
   choose(peer: EthPeer, limit: number, nowMs: number): Task<Item>[] {
     const blocking = this.tasks[0]?.asks ?? []
-    const laggards = blocking.every(({ lateMs }) => lateMs <= nowMs) ? blocking.map((ask) => ask.peer) : []
+    const laggards = blocking.every(({ lateMs, answered }) => lateMs <= nowMs && !answered)
+      ? blocking.map((ask) => ask.peer)
+      : []
     const isFree = (ask: Ask): boolean => ask.peer !== peer && laggards.includes(ask.peer)
     const chosen: Task<Item>[] = []
     for (const task of this.tasks) {

@@ -51,11 +51,11 @@ async function* skeletonFill(round: Round, ask: AskLead, ancestor: number): Asyn
     const gap = filling.shift()
     if (gap) yield (await gaps.finish(gap, signal)).toReversed()
   }
-  for (;;) {
+  // A short reply ends the round, so that a lead cannot hold it open by giving one header at a time.
+  for (let count = GAP_HEADERS; count === GAP_HEADERS; planned += count) {
     const headers = await ask({ origin: planned + 1, limit: GAP_HEADERS })
-    if (headers.length === 0) return
-    planned += headers.length
-    yield headers
+    count = headers.length
+    if (count > 0) yield headers
   }
 }
 

@@ -72,7 +72,7 @@ export class Scheduler {
       return peers.toSorted((a, b) => speed(b) - speed(a))
     }
     let offers = [...this.queues]
-      .filter((queue) => queue.needsPeers)
+      .filter((queue) => queue.hasWork)
       .flatMap((queue) => bestFirst(queue).map((peer) => ({ queue, peer })))
     // One request each in a round, so that the best peer does not queue work that another could start now.
     while (offers.length > 0) offers = offers.filter(({ queue, peer }) => this.offer(queue, peer, targetMs))
@@ -86,7 +86,7 @@ export class Scheduler {
   private tick(): void {
     const nowMs = this.clock.monotonic()
     for (const queue of this.queues) {
-      if (!queue.needsPeers) queue.activeMs = nowMs
+      if (!queue.waitsForPeers) queue.activeMs = nowMs
       if (nowMs - queue.activeMs < STALL_MS) continue
       const count = this.eth.peers().length
       const who = count === 0 ? 'there are no peers to send' : `none of the ${count} connected peers has sent`
@@ -148,8 +148,7 @@ export class Scheduler {
     load.lastReplyMs = nowMs
     load.timeouts = 0
     load.expectedMs.delete(ask)
-    // The time that we take to check the reply is not the peer's.
-    ask.lateMs = Infinity
+    ask.answered = true
     const rate = this.rates.of(peer, kind.name)
     const count = kind.count(reply)
     if (count === 0) {

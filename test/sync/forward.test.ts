@@ -202,7 +202,9 @@ test('following peers ends at the terminal block, says so, and a trusted head le
   await connect(0)
   await clock.advance(3 * MINUTE_MS)
   expect([node.reader.head().number, terminal.header.number]).toEqual([7, 7])
-  expect(node.lines.filter(({ level }) => level === 'warn')).toMatchObject([{ message: /--synctarget/ }])
+  expect(node.lines.filter(({ level }) => level === 'warn')).toMatchObject([
+    { message: expect.stringContaining('--synctarget') },
+  ])
   node.sync.syncTo(blocks.at(-1).header.hash)
   await node.reaches(blocks.at(-1))
   expect(dropped(node)).toEqual([])

@@ -3,6 +3,7 @@ import { expect, test } from 'vitest'
 import { transactionsRoot } from '../../src/chain/body.ts'
 import { createBlock, encodeBody } from '../../src/primitives/block.ts'
 import { createHeader } from '../../src/primitives/header.ts'
+import { rootsOfBody } from '../../src/protocols/eth/body-roots.ts'
 import { sleep } from '../../src/runtime/clock.ts'
 import { KiB, MiB } from '../../src/runtime/units.ts'
 import { toExecution } from '../../src/sync/destination.ts'
@@ -23,6 +24,9 @@ const blocks = Array.from({ length: 6000 }, (_, index) => {
   return createBlock(createHeader(fields), body)
 })
 const bodies = new Map(blocks.map((block) => [block.header.hash.toString('hex'), encodeBody(block)]))
+// Hashing each body once, not in every run, keeps these tests quick.
+const roots = [...bodies.values()].map(rootsOfBody)
+const BODY_INDEX_AT = encodeBody(blocks[0]).indexOf(blocks[0].transactions[0].raw) + 1
 const served = alteredReader(reader, { rawBody: (hash) => bodies.get(hash.toString('hex')) })
 
 const MIXED = [
@@ -57,7 +61,7 @@ async function download(peers, { count = blocks.length, bufferBytes = 64 * MiB, 
     ...node,
     bufferBytes,
     writer: { importBlocks },
-    jobs: { run: async (job, input) => job.run(input) },
+    jobs: { run: async (_, received) => received.map((body) => roots[body.readUInt32BE(BODY_INDEX_AT)]) },
     rates: new PeerRates(node.eth.peers),
     progress: { imported() {} },
   }
