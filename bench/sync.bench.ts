@@ -13,7 +13,7 @@ const NANOSECONDS_PER_MS = 1e6
 
 /** The syncing node runs in this process, so that its main thread is the one measured. */
 async function measure(source: RunningNode, datadir: string, genesis: string, head: string) {
-  const node = await createNode({ datadir, genesis, settings: LOOPBACK })
+  const node = await createNode({ datadir, genesis, settings: { ...LOOPBACK, syncmode: 'full' } })
   try {
     await node.start()
     const delay = monitorEventLoopDelay({ resolution: 1 })

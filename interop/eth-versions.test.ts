@@ -11,6 +11,7 @@ import { simulatedEnvironment } from '../src/testing/index.ts'
 import { madeChain, recordedChain } from './support/chains.ts'
 import { interopTest } from './support/test.ts'
 
+const fullSyncOn = (version) => ['--syncmode', 'full', '--protocols', `eth/${version}`]
 const sometimes = (block, index) => block.sendRandom(index % 8 === 0 ? 2 : 0)
 
 /** Two skeleton gaps and a tail. */
@@ -29,7 +30,7 @@ for (const [release, fork, versions] of [
     const { genesis, blocks, head } = madeChain(lab, maker, made)
     const source = await lab.startGeth(release, { genesis, blocks })
     for (const version of versions) {
-      const keelson = await lab.startKeelson({ genesis, flags: ['--protocols', `eth/${version}`] })
+      const keelson = await lab.startKeelson({ genesis, flags: fullSyncOn(version) })
       const geth = await lab.startGeth(release, { genesis })
       // This geth sees an empty Keelson first, so it can learn of the head only from NewBlock.
       expect(await geth.connectTo(keelson)).toBe(version)
@@ -55,7 +56,7 @@ interopTest('eth/69, 70 both ways with geth 1.17.5', { geth: ['1.17.5'], chain: 
   const { genesis, blocks, head } = recordedChain('merged')
   const source = await lab.startGeth('1.17.5', { genesis, blocks })
   for (const version of [69, 70]) {
-    const keelson = await lab.startKeelson({ genesis, flags: ['--protocols', `eth/${version}`, '--synctarget', head] })
+    const keelson = await lab.startKeelson({ genesis, flags: [...fullSyncOn(version), '--synctarget', head] })
     expect(await keelson.connectTo(source)).toBe(version)
     await keelson.reaches(head)
     const geth = await lab.startGeth('1.17.5', { genesis, flags: ['--synctarget', head] })

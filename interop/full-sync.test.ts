@@ -5,6 +5,7 @@ import { recordedChain } from './support/chains.ts'
 import { interopTest } from './support/test.ts'
 
 const PATIENCE_MS = 12 * MINUTE_MS
+const flags = ['--syncmode', 'full']
 
 async function syncFrom(source, follower, head) {
   await follower.connectTo(source)
@@ -25,19 +26,19 @@ for (const release of ['1.9.7', '1.11.6']) {
     const chain = recordedChain('clique-busy')
     const { genesis, head } = chain
     const geth = await syncFrom(await lab.startKeelson(chain), await lab.startGeth(release, { genesis }), head)
-    await expectHeadAfterRestart(lab, await syncFrom(geth, await lab.startKeelson({ genesis }), head), chain)
+    await expectHeadAfterRestart(lab, await syncFrom(geth, await lab.startKeelson({ genesis, flags }), head), chain)
   })
 }
 
 interopTest('Keelson syncs clique-busy from Keelson, across a kill', { chain: 'clique-busy' }, async (lab) => {
   const chain = recordedChain('clique-busy')
   const { genesis, head } = chain
-  const [source, first] = await Promise.all([lab.startKeelson(chain), lab.startKeelson({ genesis })])
+  const [source, first] = await Promise.all([lab.startKeelson(chain), lab.startKeelson({ genesis, flags })])
   const start = await first.head()
   await first.connectTo(source)
   await first.program.until('some blocks', async () => (await first.head()) !== start)
   await first.stop('SIGKILL')
-  const second = await lab.startKeelson({ genesis, datadir: first.datadir })
+  const second = await lab.startKeelson({ genesis, flags, datadir: first.datadir })
   expect([start, head]).not.toContain(await second.head())
   await expectHeadAfterRestart(lab, await syncFrom(source, second, head), chain)
 })
