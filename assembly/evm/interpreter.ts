@@ -1,12 +1,13 @@
 // The interpreter runs a frame until it fails or meets an opcode that needs the world outside, and then returns to the
 // host. It never calls out for state, so a chain of 1024 calls uses no native stack.
 import { add, multiply, subtract } from './arithmetic'
+import { blockAt, instructionAt } from './basic-block'
 import { and, byteAt, not, or, shiftLeft, shiftRight, signExtend, signedShiftRight, xor } from './bitwise'
 import { addModulo, divide, modulo, multiplyModulo, signedDivide, signedModulo } from './division'
 import { currentFrame, expandMemory, STACK_BYTES } from './frame'
 import { copyToMemory, copyWithinMemory, exp, hashMemory, loadCallData, storeByte } from './metered'
 import { Op, traitsOf } from './opcodes'
-import { BasicBlock, isJumpDestination, measureBlock } from './program'
+import { isJumpDestination } from './program'
 import {
   bitLength,
   copyWord,
@@ -32,8 +33,6 @@ enum Status {
   INVALID_JUMP = -5,
 }
 
-const SINGLE_INSTRUCTION = memory.data(8, 8)
-
 function suspend(status: i32, pc: usize, top: usize, gas: i64): i32 {
   const frame = currentFrame()
   frame.pc = pc - frame.program.code
@@ -45,15 +44,13 @@ function suspend(status: i32, pc: usize, top: usize, gas: i64): i32 {
 /** Compiled twice, with `stepping` a constant, so that tracing adds nothing to the fast copy. */
 function interpret(stepping: bool): i32 {
   const frame = currentFrame()
-  // Offset so that an address in the code, times the size of an entry, indexes it.
-  const blocks = frame.program.blocks - (frame.program.code << 3)
+  const serial = frame.program.serial
   let pc = frame.program.code + frame.pc
   let top = frame.top
   let gas = frame.gas
 
   do {
-    const block = changetype<BasicBlock>(stepping ? SINGLE_INSTRUCTION : blocks + (pc << 3))
-    if (stepping || block.gas === 0) measureBlock(block, pc, stepping)
+    const block = stepping ? instructionAt(pc) : inline.always(blockAt(serial, pc, gas))
     gas -= block.gas
     if (top + block.needs > frame.memory) return suspend(Status.STACK_UNDERFLOW, pc, top, gas)
     if (top - block.grows < frame.memory - STACK_BYTES) return suspend(Status.STACK_OVERFLOW, pc, top, gas)

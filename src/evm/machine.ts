@@ -44,20 +44,25 @@ export interface CachedCode {
 }
 
 const PAGE_BYTES = 64 * KiB
-/** Analysed code takes nine times its size, so this holds several hundred large contracts. Unused pages cost nothing. */
-const PROGRAM_CACHE_BYTES = 64 * MiB
+/** The cache of code is emptied between transactions once it holds this much: a few thousand contracts. */
+const KEPT_CODE_BYTES = 32 * MiB
+/**
+ * Room for all the code that a transaction can reach under EIP-7825's cap, so that none can make cheap, warm calls load
+ * the same code again and again. Pages cost nothing until they are used.
+ */
+const PROGRAM_CACHE_BYTES = 192 * MiB
 /** Keeps addresses positive as 32-bit integers. A single frame would need trillions of gas to get here. */
 const MAX_MEMORY_BYTES = 2 * GiB - PAGE_BYTES
-/** Growing has a high fixed cost, and pages cost nothing until they are used. */
-const GROWTH_FACTOR = 1.25
+/** Growing has a high fixed cost, so frames get twice the room that they ask for, and at least this. */
+const MIN_GROWTH_BYTES = 4 * MiB
 /** More memory than any gas can pay for. */
 const MAX_SIZE = 2 ** 40
-/** WebAssembly memory never shrinks, so a machine that has grown past this is not reused. */
-const MAX_IDLE_BYTES = PROGRAM_CACHE_BYTES + 128 * MiB
+/** WebAssembly memory never shrinks, so a machine that has used this much for code or for frames is not reused. */
+const MAX_IDLE_BYTES = 128 * MiB
 
 /**
  * The WebAssembly interpreter and its memory: a cache of analysed code, then the call data of the outermost call, then
- * the open frames. When the cache fills it is emptied, and suspended frames load their code again as they resume.
+ * the open frames. If the cache fills during a call it is emptied, and suspended frames load their code again as they resume.
  */
 export class Machine {
   readonly core: Core
@@ -87,14 +92,14 @@ export class Machine {
   }
 
   get isWorthKeeping(): boolean {
-    return this.bytes.length <= MAX_IDLE_BYTES
+    return Math.max(this.cacheFree - this.cacheStart, this.bytes.length - this.cacheEnd) <= MAX_IDLE_BYTES
   }
 
-  /** `hostOpcodes` has an entry for each opcode that the interpreter should hand back. */
+  /** Call it before each outermost call. `hostOpcodes` has an entry for each opcode that the interpreter should hand back. */
   configure(rules: Rules, hostOpcodes: readonly unknown[]): void {
+    if (rules !== this.rules || this.cacheFree - this.cacheStart > KEPT_CODE_BYTES) this.clearCache()
     if (rules === this.rules) return
     this.rules = rules
-    this.clearCache()
     this.core.setExponentByteGas(rules.exponentByteGas)
     for (let code = 0; code < 256; code++) {
       const { pops = 0, pushes = 0 } = opcodeAt(rules, code) ?? {}
@@ -241,7 +246,7 @@ export class Machine {
     if (known !== undefined) return known
     const code = source.readCode()
     const size = this.core.programBytes(code.length)
-    if (9 * code.length > PROGRAM_CACHE_BYTES || size > PROGRAM_CACHE_BYTES) {
+    if (size > PROGRAM_CACHE_BYTES) {
       throw new KeelsonError('EVM_MEMORY_LIMIT', `a contract of ${code.length} bytes is too large to run`)
     }
     if (this.cacheFree + size > this.cacheEnd) this.clearCache()
@@ -261,7 +266,7 @@ export class Machine {
     if (end <= this.bytes.length) return
     if (end > MAX_MEMORY_BYTES) throw new KeelsonError('EVM_MEMORY_LIMIT', 'a call needs more than 2 GiB of memory')
     const { memory } = this.core
-    const wanted = Math.min(end * GROWTH_FACTOR, MAX_MEMORY_BYTES)
+    const wanted = Math.min(end + Math.max(end - this.cacheEnd, MIN_GROWTH_BYTES), MAX_MEMORY_BYTES)
     memory.grow(Math.ceil((wanted - memory.buffer.byteLength) / PAGE_BYTES))
     this.bytes = Buffer.from(memory.buffer)
     this.units = new Uint16Array(memory.buffer)

@@ -3,6 +3,7 @@ import { precompilesAt } from '../../src/evm/precompiles/index.ts'
 import { wordOf as keyFor } from '../../src/evm/word.ts'
 import { toBigInt } from '../../src/primitives/bytes.ts'
 import { rulesAt } from '../../src/primitives/rules.ts'
+import { MiB } from '../../src/runtime/units.ts'
 import {
   account,
   addressOf,
@@ -84,13 +85,29 @@ test('SELFBALANCE follows a call that spends, though other answers are kept', ()
 })
 
 test('a frame carries on when its callees have pushed its code out of the cache', () => {
-  const large = Array.from({ length: 9 }, (_, i) =>
-    account(addressOf(0x1000 + i), {
-      code: Buffer.concat([assemble(i + 1, RETURN_TOP), Buffer.alloc(1_000_000, 0xfe)]),
-    }),
-  )
-  const sum = large.map(({ address }) => [callTo(address, { output: 32 }), 'POP', op('MLOAD', 0), 'ADD'])
-  expect(resultOf([0, sum], { alloc: large })).toBe(45n)
+  const callees = [1, 2, 3, 4, 5].map((number) => contract(addressOf(0x1000 + number), number, RETURN_TOP))
+  const sum = callees.map(({ address }) => [callTo(address, { output: 32 }), 'POP', op('MLOAD', 0), 'ADD'])
+  const world = worldOf({ alloc: [contract(CONTRACT, 0, sum, RETURN_TOP), ...callees] })
+  // Padded as it is read, which spares hashing so much.
+  const padded = Buffer.alloc(40 * MiB)
+  const code = (hash) => {
+    world.state.code(hash).copy(padded)
+    return padded
+  }
+  const state = { account: (address) => world.state.account(address), code }
+  expect(callIn({ ...world, state }).output).toEqual(wordOf(15))
+})
+
+test('code that takes the place of other code is analysed afresh', () => {
+  const world = worldOf()
+  const haltOf = (items) => callIn(world, { to: undefined, data: assemble(items) }).halt
+  expect([haltOf(['PUSH0', 'PUSH0']), haltOf(['PUSH0', 'ADD'])]).toEqual([undefined, 'STACK_UNDERFLOW'])
+})
+
+test('a run of instructions that one call could not pay for is charged in full to the next', () => {
+  const world = worldOf({ alloc: [contract(CONTRACT, Array(100).fill(['PUSH0', 'POP']))] })
+  expect(callIn(world, { gasLimit: 21_010n }).halt).toBe('OUT_OF_GAS')
+  expect(callIn(world).gasUsed).toBe(21_400n)
 })
 
 test("the state reader's error passes through, and the next call is unharmed", () => {
