@@ -10,7 +10,7 @@ import { findPeer } from './support/peers.ts'
 import { interopTest } from './support/test.ts'
 
 /** geth 1.17 runs only merged chains, and the old releases none. */
-const MERGED = { engine: 'beacon', fork: 'prague' }
+const MERGED = { engine: 'beacon', fork: 'shanghai' }
 const CLIQUE = { fork: 'petersburg' }
 const ONLY = { v4: ['--discovery.v5=false'], v5: ['--discovery.v4=false'] }
 

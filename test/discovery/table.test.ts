@@ -45,6 +45,18 @@ test('a node gives way to a spare only when it has failed twice at its own addre
   expect(ids()).toEqual(nodes.slice(1).map(({ id }) => id))
 })
 
+test('a node that is heard from often is still checked', async () => {
+  const clock = new SimulatedClock()
+  const table = new NodeTable(SELF, clock)
+  const checks = []
+  for (const step of range(7)) {
+    table.confirm(nodeAt(256, 0))
+    if (table.takeDue()) checks.push(step)
+    await clock.advance(20_000)
+  }
+  expect(checks).toEqual([3, 6])
+})
+
 test('a lookup ends even if every node invents closer ones', async () => {
   let distance = 256
   let queries = 0

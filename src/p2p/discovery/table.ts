@@ -57,10 +57,12 @@ export class NodeTable {
   confirm(heard: DiscoveredNode, checkInMs = RECHECK_MS): void {
     if (heard.id === this.self) return
     const bucket = this.bucketOf(heard.id)
-    const known = bucket.live.get(heard.id)?.node
+    const { node: known, checkAtMs: plannedMs = Number.POSITIVE_INFINITY } = bucket.live.get(heard.id) ?? {}
     const record = (known?.record?.seq ?? -1n) > (heard.record?.seq ?? -1n) ? known?.record : heard.record
     const node = { ...heard, record, tcpPort: heard.tcpPort || (known?.tcpPort ?? 0) }
-    const entry = { node, subnet: subnetOf(node.ip), failures: 0, checkAtMs: this.clock.monotonic() + checkInMs }
+    // Other traffic does not put a check off, since only a ping tells us that a record has changed.
+    const checkAtMs = Math.min(plannedMs, this.clock.monotonic() + checkInMs)
+    const entry = { node, subnet: subnetOf(node.ip), failures: 0, checkAtMs }
     bucket.spares.delete(node.id)
     if (known || bucket.live.size < BUCKET_SIZE) {
       if (this.fits(bucket, entry)) bucket.live.set(node.id, entry)
