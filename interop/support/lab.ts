@@ -21,8 +21,9 @@ export interface NodeSpec {
 
 /** What keeps a node of either kind away from every other machine. */
 const ISOLATION = ['--nat', 'none', '--netrestrict', '127.0.0.0/8']
-/** geth has no flag for the address of its peer port. */
-const GETH_CONFIG = '[Node.P2P]\nListenAddr = "127.0.0.1:0"\nBootstrapNodes = []\nBootstrapNodesV5 = []\n'
+/** geth has no flag for the address of its peer port, and 1.11 prefers the file's bootnodes to the flag's. */
+const gethConfig = (bootnodes: readonly string[] = []): string =>
+  `[Node.P2P]\nListenAddr = "127.0.0.1:0"\nBootstrapNodes = ${JSON.stringify(bootnodes)}\nBootstrapNodesV5 = []\n`
 const MODERN_GETH = ['--pcscdpath', '', '--discovery.dns', '', '--authrpc.addr', '127.0.0.1', '--authrpc.port', '0']
 /** No hardware wallets, no DNS lists and no fixed ports. */
 const GETH_FLAGS: Record<GethVersion, readonly string[]> = {
@@ -75,7 +76,13 @@ export class Lab {
   async startGeth(version: GethVersion, spec: NodeSpec): Promise<RunningNode> {
     const { chainId } = JSON.parse(readFileSync(spec.genesis, 'utf8')).config
     const mode = spec.flags?.includes('--syncmode') ? [] : ['--syncmode', 'full']
-    const own = ['--config', this.write('geth.toml', GETH_CONFIG), '--networkid', String(chainId), ...mode]
+    const own = [
+      '--config',
+      this.write(`geth-${this.datadirs}.toml`, gethConfig(spec.bootnodes)),
+      '--networkid',
+      String(chainId),
+      ...mode,
+    ]
     return this.start((args) => this.geth(version, [...GETH_FLAGS[version], ...GETH_CACHE, ...args]), own, spec)
   }
 
