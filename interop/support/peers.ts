@@ -9,3 +9,9 @@ export function findPeer(name: `geth-v${GethVersion}` | 'devp2p'): string | unde
   const path = folder && resolve(folder, name)
   return path && existsSync(path) ? path : undefined
 }
+
+/** The path of the `lodestar` program that `KEELSON_LODESTAR` names, if it is there. */
+export function findLodestar(): string | undefined {
+  const path = process.env.KEELSON_LODESTAR
+  return path && existsSync(path) ? resolve(path) : undefined
+}

@@ -23,6 +23,7 @@ export class Program {
     this.name = name
     // Neither the user's own data directory nor their GETH_* settings may reach it.
     this.child = spawn(command, args, {
+      cwd: home,
       env: { PATH: process.env.PATH, HOME: home },
       stdio: ['ignore', 'pipe', 'pipe'],
     })

@@ -1,11 +1,12 @@
 import { test } from 'vitest'
 import { hasRecordedChain, type RecordedChain } from './chains.ts'
 import { Lab } from './lab.ts'
-import { findPeer, type GethVersion } from './peers.ts'
+import { findLodestar, findPeer, type GethVersion } from './peers.ts'
 
 export interface Needs {
   readonly geth?: readonly GethVersion[] | undefined
   readonly devp2p?: boolean | undefined
+  readonly lodestar?: boolean | undefined
   readonly chain?: RecordedChain | undefined
 }
 
@@ -14,6 +15,7 @@ export function interopTest(name: string, needs: Needs, body: (lab: Lab) => Prom
   const { geth = [], devp2p, chain } = needs
   const programs = [...geth.map((version) => `geth-v${version}` as const), ...(devp2p ? (['devp2p'] as const) : [])]
   const missing = programs.filter((program) => !findPeer(program)).map((program) => `${program} in KEELSON_PEERS`)
+  if (needs.lodestar && !findLodestar()) missing.push('the lodestar program in KEELSON_LODESTAR')
   if (chain && !hasRecordedChain(chain)) missing.push(`chains/${chain} in KEELSON_DATA`)
   test(name, async ({ skip, onTestFinished }) => {
     if (missing.length > 0) {

@@ -1,7 +1,15 @@
-import { defineJob } from '../chain/jobs.ts'
-import type { Address, Bytes, Hash } from '../primitives/bytes.ts'
+import { defineJob, type JobContext } from '../chain/jobs.ts'
+import { InvalidTransactionError, TRANSACTION_GAS } from '../execution/transaction-rules.ts'
+import { createBlock } from '../primitives/block.ts'
+import { type Address, type Bytes, type Hash, type Key, keyOf, toHex } from '../primitives/bytes.ts'
+import { createHeader } from '../primitives/header.ts'
+import { encodeSlimReceipts } from '../primitives/receipt.ts'
 import type { ExecutionRequest } from '../primitives/requests.ts'
-import type { BlockAttributes } from './block-draft.ts'
+import { effectiveTip } from '../primitives/transaction.ts'
+import { decodeTransaction } from '../primitives/transaction-codec.ts'
+import { KeelsonError } from '../runtime/errors.ts'
+import { KiB, MiB } from '../runtime/units.ts'
+import { type BlockAttributes, BlockDraft } from './block-draft.ts'
 
 export interface BuildRequest {
   readonly parent: Hash
@@ -21,9 +29,50 @@ export interface BuildResult {
   readonly requests: readonly ExecutionRequest[] | undefined
 }
 
-/** Only the thread that runs it loads the EVM. */
-export const buildBlock = defineJob<BuildRequest, BuildResult>(
-  import.meta.url,
-  'buildBlock',
-  async (request, context) => (await import('./fill-block.ts')).fillBlock(request, context),
-)
+/** EIP-7934's limit, kept on earlier forks too: a much larger block would not fit in a message to a peer. */
+const MAX_BLOCK_BYTES = 8 * MiB
+// Upper bounds on encodings: a header but for its extra data, a withdrawal, and the prefix of a typed transaction.
+const HEADER_BYTES = KiB
+const WITHDRAWAL_BYTES = 50
+const ENVELOPE_BYTES = 4
+
+function roomForTransactions({ extraData, withdrawals = [] }: BlockAttributes): number {
+  return MAX_BLOCK_BYTES - HEADER_BYTES - (extraData?.length ?? 0) - withdrawals.length * WITHDRAWAL_BYTES
+}
+
+/** Runs the candidates in order, and keeps those that fit the block's gas, blobs and size. */
+function fillBlock({ parent: hash, attributes, candidates }: BuildRequest, context: JobContext): BuildResult {
+  const parent = context.chain.header(hash)
+  if (!parent) throw new KeelsonError('UNKNOWN_BLOCK', `cannot build on block ${toHex(hash)}, which is not stored`)
+  const draft = new BlockDraft(context, parent, attributes)
+  const senders: Address[] = []
+  /** Their next transaction was left out, so their later ones cannot run. */
+  const blocked = new Set<Key>()
+  let bytesLeft = roomForTransactions(attributes)
+  let fees = 0n
+
+  for (const { raw, sender } of candidates) {
+    const { gasLeft } = draft
+    if (gasLeft < TRANSACTION_GAS) break
+    if (raw.length + ENVELOPE_BYTES > bytesLeft) blocked.add(keyOf(sender))
+    if (blocked.has(keyOf(sender))) continue
+    const tx = decodeTransaction(raw)
+    try {
+      draft.add(tx, sender)
+    } catch (error) {
+      if (!(error instanceof InvalidTransactionError)) throw error
+      // The pool may lag behind the parent, and then the sender's next transaction is still good.
+      if (error.code !== 'NONCE_TOO_LOW') blocked.add(keyOf(sender))
+      continue
+    }
+    senders.push(sender)
+    bytesLeft -= raw.length + ENVELOPE_BYTES
+    fees += (gasLeft - draft.gasLeft) * effectiveTip(tx, draft.fields.baseFeePerGas)
+  }
+
+  const { fields, body, outcome } = draft.finish()
+  const { raw } = createBlock(createHeader(fields), body)
+  return { raw, receipts: encodeSlimReceipts(outcome.receipts), senders, fees, requests: outcome.requests }
+}
+
+export const buildBlock = defineJob(import.meta.url, 'buildBlock', fillBlock)

@@ -150,17 +150,17 @@ test('a signer that has lost its block sends that same block again, even after a
 })
 
 test('a signer that is behind its peers seals nothing until it has caught up', async () => {
-  const { maker, clock, simulation } = network({ timestamp: START_SECONDS - 5000n })
+  const { maker, clock, simulation } = network({ timestamp: START_SECONDS - 5000n, fork: 'london' })
   const peer = await simulation.addNode()
-  await peer.importBlocks(maker.extend(100))
+  await peer.importBlocks(maker.extend(300))
   const node = await simulation.addNode()
   node.parts.services.get(Accounts).unlock(maker.signers[0].key)
   const imported = []
   node.parts.writer.imports.subscribe(({ number }) => imported.push(number))
   await simulation.connect(node, peer)
   await clock.until(() => node.parts.sync.progress()?.highestBlock > 0)
-  expect(node.chain.head().number).toBeLessThan(100)
+  expect(node.chain.head().number).toBeLessThan(300)
   await call(node, 'miner_start')
-  await clock.until(() => node.chain.head().number === 101)
-  expect(imported).toEqual(Array.from({ length: 101 }, (_, index) => index + 1))
+  await clock.until(() => node.chain.head().number === 301)
+  expect(imported).toEqual(Array.from({ length: 301 }, (_, index) => index + 1))
 })
