@@ -18,7 +18,10 @@ const FOLDER = 'chains/merged'
 const valid = (hash: string): object => ({ status: 'VALID', latestValidHash: hash, validationError: null })
 
 async function replay(node: TestNode): Promise<void> {
-  for (const { method, params } of readJson<Call<{ blockHash: string }>[]>(`${FOLDER}/newpayload.json`)) {
+  const [genesis, ...payloads] = readJson<Call<{ blockHash: string }>[]>(`${FOLDER}/newpayload.json`)
+  // The genesis has a difficulty, which a payload cannot carry, so no client can match its payload to its hash.
+  expectSame('the genesis', node.chain.genesis.hash, genesis?.params[0].blockHash ?? '')
+  for (const { method, params } of payloads) {
     deepStrictEqual(await node.request({ method, params }), valid(params[0].blockHash))
   }
   expectSame('the head before the fork choice', node.chain.head().number, 0)

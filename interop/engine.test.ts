@@ -4,6 +4,7 @@ import { expect } from 'vitest'
 import { signAuthorization } from '../src/primitives/authorization.ts'
 import { fromHex, toHex } from '../src/primitives/bytes.ts'
 import { genesisToJson } from '../src/primitives/genesis-json.ts'
+import { presetInfo } from '../src/primitives/presets.ts'
 import { TxType } from '../src/primitives/transaction.ts'
 import { MINUTE_MS } from '../src/runtime/units.ts'
 import { SCRIBE } from '../src/testing/block-filler.ts'
@@ -53,8 +54,13 @@ interopTest(
   "geth 1.17.5 accepts Keelson's payloads from Paris to Osaka, and the reverse",
   { geth: ['1.17.5'] },
   async (lab) => {
+    const { cancun, prague } = presetInfo('mainnet').config.blobSchedule
     const forkTimes = Object.fromEntries(FORKS.slice(1).map((fork) => [fork, forkTime(fork)]))
-    const maker = new ChainMaker({ engine: 'beacon', timestamp: GENESIS_TIME, config: { forkTimes } })
+    const maker = new ChainMaker({
+      engine: 'beacon',
+      timestamp: GENESIS_TIME,
+      config: { forkTimes, blobSchedule: { cancun, prague } },
+    })
     const genesis = writeGenesis(lab, maker)
     const [geth, keelson] = await Promise.all([
       lab.startGeth('1.17.5', { genesis }),

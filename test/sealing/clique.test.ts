@@ -3,6 +3,7 @@ import { cliqueSigner } from '../../src/consensus/clique/header.ts'
 import { Accounts } from '../../src/plugins/accounts/service.ts'
 import { toHex } from '../../src/primitives/bytes.ts'
 import { ChainMaker } from '../../src/testing/chain-maker.ts'
+import { recordingLog } from '../../src/testing/environment.ts'
 import { SimulatedClock } from '../../src/testing/simulated-clock.ts'
 import { Simulation } from '../../src/testing/test-node.ts'
 import { temporaryFolder } from '../support/temporary.ts'
@@ -153,14 +154,13 @@ test('a signer that is behind its peers seals nothing until it has caught up', a
   const { maker, clock, simulation } = network({ timestamp: START_SECONDS - 5000n, fork: 'london' })
   const peer = await simulation.addNode()
   await peer.importBlocks(maker.extend(300))
-  const node = await simulation.addNode()
+  const lines = []
+  const node = await simulation.addNode({ log: recordingLog(lines) })
   node.parts.services.get(Accounts).unlock(maker.signers[0].key)
-  const imported = []
-  node.parts.writer.imports.subscribe(({ number }) => imported.push(number))
   await simulation.connect(node, peer)
   await clock.until(() => node.parts.sync.progress()?.highestBlock > 0)
   expect(node.chain.head().number).toBeLessThan(300)
   await call(node, 'miner_start')
   await clock.until(() => node.chain.head().number === 301)
-  expect(imported).toEqual(Array.from({ length: 301 }, (_, index) => index + 1))
+  expect(lines.filter(({ message }) => message === 'Sealed a block').map(({ fields }) => fields.number)).toEqual([301])
 })
