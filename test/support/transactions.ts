@@ -1,7 +1,7 @@
 import { fromBigInt } from '../../src/primitives/bytes.ts'
+import { versionedHashOf } from '../../src/primitives/kzg.ts'
 import { BLANK_TRANSACTION, TxType } from '../../src/primitives/transaction.ts'
 import { signTransaction } from '../../src/primitives/transaction-codec.ts'
-import { versionedHashOf } from '../../src/txpool/admission.ts'
 import { createSidecar } from '../../src/txpool/kzg.ts'
 import { BYTES_PER_BLOB, encodeNetworkForm } from '../../src/txpool/network-form.ts'
 
