@@ -3,12 +3,9 @@ import type { Connection, Endpoint, Message } from '../p2p/types.ts'
 import { type Bytes, EMPTY_BYTES } from '../primitives/bytes.ts'
 import { publicKeyOf } from '../primitives/secp256k1.ts'
 import { type Deferred, deferred } from '../runtime/deferred.ts'
-import { MiB } from '../runtime/units.ts'
 
-/** Bytes in transit or unread before a sender is held back: both kernels' socket buffers. */
-const WINDOW_BYTES = MiB
 /** RLPx's header, MACs and average padding. */
-const FRAME_OVERHEAD_BYTES = 56
+export const FRAME_OVERHEAD_BYTES = 56
 const KEY_CODE = -1
 const END: Message = { code: -2, payload: EMPTY_BYTES }
 
@@ -16,6 +13,8 @@ const wireBytes = (message: Message): number => message.payload.length + FRAME_O
 
 /** How the bytes of one direction travel. */
 export interface Route {
+  /** Bytes in transit or unread before the sender is held back. */
+  readonly windowBytes: number
   isOpen(): boolean
   isRead(): boolean
   /** Calls back once the bytes have crossed. */
@@ -76,7 +75,7 @@ export class SimulatedLink {
     this.handOver()
     while (this.route.isOpen()) {
       const next = this.unsent[0]
-      if (!next || (this.windowUsed >= WINDOW_BYTES && next.message !== END)) return
+      if (!next || (this.windowUsed >= this.route.windowBytes && next.message !== END)) return
       this.unsent.shift()
       this.windowUsed += wireBytes(next.message)
       this.sentBytes += wireBytes(next.message)

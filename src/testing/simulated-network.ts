@@ -3,7 +3,7 @@ import type { Connection, Endpoint, Listener, ReceiveDatagram, Transport, UdpSoc
 import { type Clock, sleep } from '../runtime/clock.ts'
 import { KeelsonError } from '../runtime/errors.ts'
 import { seededRandom } from '../runtime/random.ts'
-import { SECOND_MS } from '../runtime/units.ts'
+import { MiB, SECOND_MS } from '../runtime/units.ts'
 import { SimulatedLink, simulatedConnection } from './simulated-link.ts'
 import { SimulatedUdp } from './simulated-udp.ts'
 
@@ -14,6 +14,8 @@ export interface HostOptions {
   readonly latencyMs?: number | undefined
   /** Shared by all its connections. Unlimited by default. */
   readonly uploadBytesPerSecond?: number | undefined
+  /** What a connection to it holds, in transit or unread: both kernels' socket buffers. Default 1 MiB. */
+  readonly windowBytes?: number | undefined
 }
 
 export interface SimulatedNetworkOptions {
@@ -77,6 +79,7 @@ export class SimulatedNetwork {
 export class SimulatedHost implements Transport {
   readonly ip: string
   readonly latencyMs: number
+  readonly windowBytes: number
   uploadBytesPerSecond: number
   /** Over all its connections, past and present. */
   sentBytes = 0
@@ -92,6 +95,7 @@ export class SimulatedHost implements Transport {
     this.network = network
     this.ip = ip
     this.latencyMs = options.latencyMs ?? 0
+    this.windowBytes = options.windowBytes ?? MiB
     this.uploadBytesPerSecond = options.uploadBytesPerSecond ?? Number.POSITIVE_INFINITY
     this.udp = new SimulatedUdp(network.clock, (to) => {
       const other = network.hosts.get(to)
@@ -163,6 +167,7 @@ export class SimulatedHost implements Transport {
   private linkTo(other: SimulatedHost, latencyMs: number): SimulatedLink {
     const { network } = this
     return new SimulatedLink({
+      windowBytes: other.windowBytes,
       isOpen: () => network.connects(this, other),
       isRead: () => other.reading,
       carry: (bytes, arrive) => {
