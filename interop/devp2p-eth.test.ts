@@ -14,6 +14,12 @@ interopTest("geth's devp2p tester passes its eth suite", { devp2p: true, chain: 
   const findUrl = () => /Engine API.*(http:\/\/127\.0\.0\.1:\d+)/.exec(keelson.program.output)?.[1]
   const engine = await keelson.program.until("the Engine API's address", findUrl)
   const target = ['--node', keelson.enode, '--engineapi', engine, '--jwtsecret', SECRET]
-  const tester = lab.run('devp2p', findPeer('devp2p'), ['rlpx', 'eth-test', '--chain', dirname(chain.genesis), ...target])
+  const tester = lab.run('devp2p', findPeer('devp2p'), [
+    'rlpx',
+    'eth-test',
+    '--chain',
+    dirname(chain.genesis),
+    ...target,
+  ])
   expect(await tester.succeeded()).toContain(`${TESTS_IN_SUITE}/${TESTS_IN_SUITE} tests passed`)
 })
