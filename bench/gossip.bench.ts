@@ -10,7 +10,9 @@ import { flooding, gossip, type Strategy } from './gossip/strategies.ts'
 import { ordinaryTransaction } from './gossip/workload.ts'
 import { createWorld, type Edge, type Role } from './gossip/world.ts'
 
-const SCALE: Scale = { nodes: 200, peers: 25, blocks: 6, transactions: 120, blobs: 3 }
+const SCALE: Scale = { nodes: 200, peers: 25, blocks: 6, transactions: 60, blobs: 2 }
+/** Flooding costs the most to simulate, and its figures for each item need few of them. */
+const FLOODING_SCALE: Scale = { ...SCALE, blocks: 1, transactions: 20, blobs: 1 }
 const DEAF_PEERS = 5
 /** Enough to fill the pool, the queues and the known sets. */
 const FILLING_TRANSACTIONS = 32_768
@@ -56,7 +58,7 @@ export default {
   async run(report) {
     report.note('it runs on simulated time from a seed, so one run is exact')
     const silent = await measureSpread(SCALE, gossip, 'silent')
-    const flooded = await measureSpread(SCALE, flooding, 'silent')
+    const flooded = await measureSpread(FLOODING_SCALE, flooding, 'silent')
     for (const [name, spread] of Object.entries({ gossip: silent, flooding: flooded })) {
       const figure = (what: string, value: number, unit: string): void =>
         report.figure(`${name}, 10% silent: ${what}`, value, unit)

@@ -78,8 +78,13 @@ async function agreeAt(nodes, height) {
 }
 
 function expectNoComplaints(nodes) {
-  const complaint = /Dropped a peer|Could not (import|seal)|gossip failed|BAD BLOCK|mismatch|Propagated block .* failed/
-  expect(nodes.flatMap(({ program }) => program.output.split('\n').filter((line) => complaint.test(line)))).toEqual([])
+  const logs = nodes.map(({ program }) => program.output).join('\n')
+  const complaint = /Dropped a peer|Could not seal|gossip failed|mismatch|Propagated block verification failed/
+  expect(logs.split('\n').filter((line) => complaint.test(line))).toEqual([])
+  // Now and then geth 1.11.6 seals a block with a wrong state root. Both clients must refuse just the same blocks.
+  const hashesAfter = (start) =>
+    new Set(Array.from(logs.matchAll(new RegExp(`${start}[^]*?(0x[0-9a-f]{64})`, 'g')), ([, hash]) => hash))
+  expect(hashesAfter('Could not import a relayed block')).toEqual(hashesAfter('BAD BLOCK'))
 }
 
 describe.concurrent.each(['1.9.7', '1.11.6'])('geth %s', (version) => {

@@ -107,7 +107,8 @@ export async function measureSpread(scale: Scale, strategy: Strategy, tenth: Rol
     transactionDelayMs: percentile(delays.transaction, DELAY_PERCENTILE),
     blockBytes,
     transactionBytes,
-    blobDownloads: (bytesOf(WHOLE_CODES) - beforeBlobs) / blobBytes,
+    // The node that it starts from downloads nothing.
+    blobDownloads: ((bytesOf(WHOLE_CODES) - beforeBlobs) / blobBytes) * (watched.length / (watched.length - 1)),
     linksLost: edges.length - links(),
   }
 }

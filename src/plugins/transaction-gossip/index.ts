@@ -20,12 +20,18 @@ export default definePlugin({
   startWhen: { plugins: ['txpool'] },
   async start(context) {
     const { TransactionGossip } = await import('../../gossip/transaction-gossip.ts')
-    const { eth, writer, services } = context.node
+    const { recoverSigners } = await import('../../txpool/check-jobs.ts')
+    const { eth, writer, jobs, services } = context.node
     const pool = services.get(TxPool)
     const gossip = new TransactionGossip(
       { eth, pool, chain: context.chain, updates: writer.updates, isFarBehind: () => isFarBehind(context) },
       context,
     )
     context.onStop(() => gossip.stop())
+    // Threads start with their first job, and the first transaction or block from a peer should not wait for that.
+    const stopWatching = eth.joined.subscribe(() => {
+      stopWatching()
+      context.tasks.spawn('start the threads', () => jobs.run(recoverSigners, [], { urgent: true }))
+    })
   },
 })
