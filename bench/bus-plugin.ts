@@ -9,6 +9,14 @@ export const Echo = defineRequest<number, number>('bench.echo')
 export const TakeCount = defineRequest<void, number>('bench.takeCount')
 export const Emit = defineRequest<number, void>('bench.emit')
 
+export const CpuSeconds = defineRequest<void, number>('bench.cpuSeconds')
+
+/** Of this process. */
+export function cpuSeconds(): number {
+  const { user, system } = process.cpuUsage()
+  return (user + system) / 1e6
+}
+
 export default definePlugin({
   name: 'bench',
   isolated: true,
@@ -18,6 +26,7 @@ export default definePlugin({
     bus.on(Spin, (durationMs) => {
       for (const endMs = clock.monotonic() + durationMs; clock.monotonic() < endMs; );
     })
+    bus.answer(CpuSeconds, cpuSeconds)
     bus.answer(Echo, (value) => value)
     bus.answer(Emit, (total) => {
       for (let index = 0; index < total; index++) bus.emit(ToNode, { index })

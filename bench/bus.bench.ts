@@ -3,7 +3,7 @@ import { assert } from '../src/runtime/errors.ts'
 import { ChainMaker } from '../src/testing/chain-maker.ts'
 import { startTestNode, type TestNode } from '../src/testing/test-node.ts'
 import { type Benchmark, median, percentile, type Report, seconds } from './benchmark.ts'
-import { Echo, Emit, Spin, TakeCount, ToNode, ToPlugin } from './bus-plugin.ts'
+import { CpuSeconds, cpuSeconds, Echo, Emit, Spin, TakeCount, ToNode, ToPlugin } from './bus-plugin.ts'
 
 /** A burst fits the bus's queue, so that no event is dropped. */
 const BURST = 25_000
@@ -38,33 +38,46 @@ async function burstToNode({ bus }: TestNode): Promise<void> {
   unsubscribe()
 }
 
-/** Completed calls a second, one at a time. */
-async function rateOf(call: () => Promise<unknown>): Promise<number> {
+interface Rate {
+  readonly wall: number
+  readonly cpu: number
+}
+
+/** Completed calls a second, one at a time: by the clock, and by this process's CPU time. */
+async function rateOf(call: () => Promise<unknown>): Promise<Rate> {
+  const cpuBefore = cpuSeconds()
   let calls = 0
   for (const endMs = performance.now() + LOAD_MS; performance.now() < endMs; calls++) await call()
-  return (1000 * calls) / LOAD_MS
+  return { wall: (1000 * calls) / LOAD_MS, cpu: calls / (cpuSeconds() - cpuBefore) }
 }
 
 async function besideBusyLoop(node: TestNode, report: Report, name: string, call: () => Promise<unknown>) {
-  const [idle, busy]: [number[], number[]] = [[], []]
+  const [idle, busy]: [Rate[], Rate[]] = [[], []]
   for (let run = 0; run < report.runs; run++) {
     idle.push(await rateOf(call))
     node.bus.emit(Spin, LOAD_MS)
     busy.push(await rateOf(call))
     await node.bus.request(Echo, 0)
   }
-  report.figure(`${name}, plugin idle`, median(idle), 'a second')
-  report.figure(`${name}, plugin in a busy loop`, median(busy) / median(idle), 'of that')
+  const typical = (rates: Rate[], by: keyof Rate): number => median(rates.map((rate) => rate[by]))
+  report.figure(`${name}, plugin idle`, typical(idle, 'wall'), 'a second')
+  report.figure(`${name}, plugin in a busy loop`, typical(busy, 'wall') / typical(idle, 'wall'), 'of that')
+  report.figure("  by the node's CPU time", typical(busy, 'cpu') / typical(idle, 'cpu'), 'of that')
 }
 
 async function measure(node: TestNode, other: TestNode, report: Report): Promise<void> {
+  // On a busy machine, only CPU time says what the bus costs.
+  const cpuOfBoth = async (): Promise<number> => cpuSeconds() + (await node.bus.request(CpuSeconds, undefined))
   for (const [name, burst] of [
     ['Events from the node to an isolated plugin', burstToPlugin],
     ['Events from an isolated plugin to the node', burstToNode],
   ] as const) {
     const rates: number[] = []
+    const cpuBefore = await cpuOfBoth()
     for (let run = 0; run < report.runs; run++) rates.push(await eventsPerSecond(() => burst(node)))
     report.figure(name, median(rates), 'a second')
+    const cpu = (await cpuOfBoth()) - cpuBefore
+    report.figure('  by CPU time, both processes added', (report.runs * BURSTS * BURST) / cpu, 'a second')
   }
 
   const tripsMs: number[] = []
