@@ -69,7 +69,6 @@ interopTest('stalled connections and junk packets cost bounded memory, and hones
   async function sync() {
     await node.connectTo(source)
     await node.reaches(head)
-    await follower.connectTo(node)
     await follower.reaches(head)
     isSyncing = false
   }
@@ -78,6 +77,7 @@ interopTest('stalled connections and junk packets cost bounded memory, and hones
     expect(isSyncing).toBe(false)
   }
 
+  await follower.connectTo(node)
   await round()
   await Promise.all([floodWhileSyncing(), sync()])
   // Syncing takes memory of its own, so growth is counted from its end.
