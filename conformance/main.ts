@@ -6,7 +6,7 @@ import { messageOf } from '../src/runtime/errors.ts'
 import runTask, { type Filter, type Finding, loadSets, type Tally, type Task } from './runner.ts'
 import { type ConformanceSet, dataPath } from './set.ts'
 
-const USAGE = `npm run conformance -- [SET...] [--name REGEX] [--fork NAME] [--workers N] [--list]
+const USAGE = `npm run conformance -- [SET...] [--name REGEX] [--fork NAME] [--slow] [--workers N] [--list]
 A SET is the start of a set's name. The data is read from KEELSON_DATA, by default ../shared/data.`
 
 /** Enough to start on. A filter shows the rest. */
@@ -65,7 +65,7 @@ async function main(): Promise<void> {
   const flag = { type: 'boolean' } as const
   const { values, positionals } = parseArgs({
     allowPositionals: true,
-    options: { name: text, fork: text, workers: text, list: flag, help: flag },
+    options: { name: text, fork: text, workers: text, slow: flag, list: flag, help: flag },
   })
   const all = await loadSets()
   const names = all.map(({ name }) => name)
@@ -77,7 +77,7 @@ async function main(): Promise<void> {
   if (!Number.isInteger(workers) || workers < 1) throw new Error('--workers takes a whole number, from 1')
   if (!existsSync(dataPath()))
     throw new Error(`There is no test data in ${dataPath()}. Set KEELSON_DATA to its folder.`)
-  const filter = { name: values.name && new RegExp(values.name).source, fork: values.fork }
+  const filter = { name: values.name && new RegExp(values.name).source, fork: values.fork, slow: values.slow }
 
   const run = createRun(workers)
   const sets = all.filter(({ name }) => positionals.length === 0 || positionals.some((start) => name.startsWith(start)))

@@ -6,6 +6,7 @@ export interface Filter {
   /** A regular expression for the names of cases. */
   readonly name?: string | undefined
   readonly fork?: string | undefined
+  readonly slow?: boolean | undefined
 }
 
 export interface Task {
@@ -39,10 +40,11 @@ function matcherFor(filter: Filter): (test: Case) => boolean {
   return (test) => name.test(test.name) && (fork === undefined || test.fork?.toLowerCase() === fork)
 }
 
-async function runCase(test: Case, tally: Tally): Promise<void> {
+async function runCase(test: Case, filter: Filter, tally: Tally): Promise<void> {
   const name = test.fork && !test.name.includes(test.fork) ? `${test.name} (${test.fork})` : test.name
+  const skip = test.skip ?? (test.slow && !filter.slow ? `${test.slow}; --slow runs it` : undefined)
+  if (skip !== undefined) return void tally.skipped.push({ name, reason: skip })
   try {
-    if (test.skip !== undefined) return void tally.skipped.push({ name, reason: test.skip })
     await test.run()
     tally.passed++
   } catch (error) {
@@ -56,7 +58,7 @@ export default async function runTask({ set: setName, part, filter }: Task): Pro
   const set = (await loadSets()).find(({ name }) => name === setName)
   const matches = matcherFor(filter)
   try {
-    for await (const test of set?.cases(part) ?? []) if (matches(test)) await runCase(test, tally)
+    for await (const test of set?.cases(part) ?? []) if (matches(test)) await runCase(test, filter, tally)
   } catch (error) {
     tally.failed.push({ name: part || setName, reason: messageOf(error) })
   }

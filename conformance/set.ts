@@ -5,6 +5,8 @@ export interface Case {
   readonly fork?: string | undefined
   /** Why it is not run. The name and this reason are printed. */
   readonly skip?: string | undefined
+  /** Why it is run only with `--slow`. */
+  readonly slow?: string | undefined
   run(): unknown
 }
 
