@@ -64,10 +64,23 @@ function freshConfig({ chainId, engine, fork, config }: FreshGenesisOptions): Ch
   }
 }
 
+/** geth refuses a genesis file that leaves the blob parameters of a scheduled fork to be assumed. */
+function withBlobSchedule(config: ChainConfig): ChainConfig {
+  const entries = TIME_FORKS.flatMap((fork) => {
+    const timestamp = config.forkTimes[fork]
+    if (timestamp === undefined) return []
+    const untilFork = TIME_FORKS.slice(0, TIME_FORKS.indexOf(fork) + 1)
+    const forkTimes = Object.fromEntries(untilFork.map((name) => [name, config.forkTimes[name]]))
+    const { blobs } = rulesAt({ ...config, forkTimes }, { number: Number.MAX_SAFE_INTEGER, timestamp, difficulty: 0n })
+    return blobs ? [[fork, blobs]] : []
+  })
+  return { ...config, blobSchedule: Object.fromEntries(entries) }
+}
+
 /** The genesis of a new network, for development and tests. */
 export function freshGenesis(options: FreshGenesisOptions): Genesis {
   const { engine, signers = [], timestamp, gasLimit = DEFAULT_GAS_LIMIT } = options
-  const config = freshConfig(options)
+  const config = withBlobSchedule(freshConfig(options))
   const start = { number: 0, timestamp, difficulty: DIFFICULTY[engine.kind] }
   const rules = rulesAt(config, start)
   const header = {

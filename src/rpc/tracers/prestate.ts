@@ -66,6 +66,8 @@ function changeJson(before: Snapshot, after: Snapshot, config: Config): JsonObje
 
 export function prestateTracer({ tracerConfig: config }: TraceOptions, context: TraceContext): Recorder {
   const touched = new Map<Hex, Snapshot & { slots: Map<Hex, Hash> }>()
+  /** What the current instruction added, which goes again if it fails. */
+  let additions: (() => void)[] = []
   let state: TracedState
   let result: JsonObject = {}
 
@@ -80,9 +82,11 @@ export function prestateTracer({ tracerConfig: config }: TraceOptions, context: 
       account = snapshot(address)
       context.spend(2 * account.code.length)
       touched.set(toHex(address), account)
+      additions.push(() => touched.delete(toHex(address)))
     }
     if (slot && !config.disableStorage && !account.slots.has(toHex(slot))) {
-      account.slots.set(toHex(slot), state.storage(address, slot))
+      const slots = account.slots.set(toHex(slot), state.storage(address, slot))
+      additions.push(() => slots.delete(toHex(slot)))
     }
     const delegate = isCall && context.rules.delegation && delegateOf(state.code(address))
     if (delegate) touch({ address: delegate })
@@ -117,8 +121,12 @@ export function prestateTracer({ tracerConfig: config }: TraceOptions, context: 
     },
     enter: ({ to }) => touch({ address: to }),
     beforeStep(step) {
+      additions = []
       const access = accessOf(step)
       if (access) touch(access)
+    },
+    afterStep({ halt }) {
+      if (halt) for (const undo of additions) undo()
     },
     endTransaction() {
       result = config.diffMode ? difference() : prestate()

@@ -1,6 +1,6 @@
 // The default tracer: an entry for each instruction.
 import type { Halt } from '../../evm/message.ts'
-import { OPCODES } from '../../evm/opcodes.ts'
+import { fixedGas, OPCODES } from '../../evm/opcodes.ts'
 import { paddedSlice } from '../../evm/precompiles/precompile.ts'
 import type { TracedState, TracedStep, Tracer } from '../../evm/tracer.ts'
 import { WORD_BYTES, wordsIn } from '../../evm/word.ts'
@@ -14,16 +14,19 @@ import type { Recorder, TraceContext } from './types.ts'
 /** An entry shows a failure that kept its instruction from starting, and not one that the instruction met. */
 const SHOWN_HALTS: readonly Halt[] = ['OUT_OF_GAS', 'STACK_UNDERFLOW', 'STACK_OVERFLOW', 'WRITE_PROTECTION']
 
+const CALLS: readonly unknown[] = ['CALL', 'CALLCODE', 'DELEGATECALL', 'STATICCALL']
+
 function memoryWords(memory: Bytes): Hex[] | undefined {
   const wordAt = (_: unknown, index: number): Hex => toHex(paddedSlice(memory, index * WORD_BYTES, WORD_BYTES))
   return memory.length === 0 ? undefined : Array.from({ length: wordsIn(memory.length) }, wordAt)
 }
 
-export function structTracer(options: TraceOptions, { spend }: TraceContext): Recorder {
+export function structTracer(options: TraceOptions, { rules, spend }: TraceContext): Recorder {
   const entries: string[] = []
   const seenSlots = new Map<Key, Record<Hex, Hex>>()
   let state: TracedState
   let entry: JsonObject | undefined
+  let opcode = 0
   let size = 0
   let summary = ''
 
@@ -44,7 +47,8 @@ export function structTracer(options: TraceOptions, { spend }: TraceContext): Re
     },
     beforeStep(step) {
       if (options.limit > 0 && size > options.limit) return
-      const name = OPCODES.get(step.opcode)?.name
+      opcode = step.opcode
+      const name = OPCODES.get(opcode)?.name
       entry = {
         pc: step.pc,
         op: name ?? `opcode ${toQuantity(step.opcode)} not defined`,
@@ -61,7 +65,8 @@ export function structTracer(options: TraceOptions, { spend }: TraceContext): Re
     },
     afterStep({ cost, refund, halt }) {
       if (!entry) return
-      entry.gasCost = Number(cost)
+      // For a call that cannot be paid for, geth shows only the fixed part of the price.
+      entry.gasCost = halt && CALLS.includes(entry.op) ? fixedGas(rules, opcode) : Number(cost)
       if (refund > 0) entry.refund = refund
       if (halt && SHOWN_HALTS.includes(halt)) entry.error = HALT_MESSAGES[halt]
       const text = JSON.stringify(entry)
