@@ -96,6 +96,8 @@ test.each(Object.keys(ETHERS_PROVIDERS))(
   'ethers deploys, sends, waits, decodes a revert and watches over %s',
   async (name) => {
     const provider = ETHERS_PROVIDERS[name](await devNode())
+    // Its IPC provider throws an unhandled error when the other end closes first.
+    provider.socket?.removeAllListeners('end')
     const wallet = ethers.Wallet.fromPhrase(DEV_MNEMONIC, provider)
     const vault = await (await new ethers.ContractFactory(abi, bytecode, wallet).deploy()).waitForDeployment()
     const seen = []

@@ -131,7 +131,7 @@ describe('WebSocket', () => {
 
   test('keeps a reader that asks for much at once, and drops one that stops reading', async () => {
     const clock = new SimulatedClock()
-    const node = await servingNode({}, { ...flooding(), clock })
+    const node = await servingNode({}, { plugins: flooding().plugins, clock })
     const { socket, messages } = await openWebSocket(node.urls.ws)
     const askForMuch = () => Array.from({ length: 80 }, () => socket.send(requestText('eth_large')))
     askForMuch()

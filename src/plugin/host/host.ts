@@ -76,6 +76,7 @@ export class PluginHost {
   /** Resolves when every plugin that was due has started or failed. */
   async settled(): Promise<void> {
     while (this.launching.size > 0) await Promise.all(this.launching)
+    this.started.resolve()
   }
 
   async stop(): Promise<void> {
