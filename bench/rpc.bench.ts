@@ -21,7 +21,9 @@ const TOKEN_HOLDERS = 1000
 const LOG_RANGE_BLOCKS = 100
 const DISTINCT_REQUESTS = 2000
 const CONNECTIONS = 16
-const WARM_UP_MS = 3000
+/** Both warm up by requests, not by time, so that a busy machine does not measure the compiler. */
+const WARM_UP_REQUESTS = 10_000
+const MAX_WARM_UP_SECONDS = Number(process.env.KEELSON_WARM_UP_SECONDS ?? 5)
 const MEASURE_MS = 3000
 const HTTP_FLAGS = ['--http', '--http.addr', '127.0.0.1', '--http.port', '0']
 /** Linux counts a process's time in hundredths of a second. */
@@ -77,7 +79,9 @@ async function httpUrl({ program }: RunningNode): Promise<URL> {
 async function measure(report: Report, label: string, node: RunningNode, requests: readonly Request[]) {
   const url = await httpUrl(node)
   const bodies = requests.map(([method, ...params]) => JSON.stringify({ jsonrpc: '2.0', id: 1, method, params }))
-  await applyLoad(url, bodies, CONNECTIONS, WARM_UP_MS)
+  for (let second = 0, sent = 0; second < MAX_WARM_UP_SECONDS && sent < WARM_UP_REQUESTS; second++) {
+    sent += (await applyLoad(url, bodies, CONNECTIONS, 1000)).latenciesMs.length
+  }
   const cpuBefore = cpuMicroseconds(node)
   const loads = []
   for (let run = 0; run < report.runs; run++) loads.push(await applyLoad(url, bodies, CONNECTIONS, MEASURE_MS))

@@ -119,6 +119,19 @@ test('simulations, reads of slots and traces are bounded', async () => {
   await expect(trace).rejects.toMatchObject({ code: -32005, message: expect.stringContaining('the trace is over') })
 })
 
+test('calls that arrive together each get their own answer, whether quick, slow or failing', async () => {
+  const { call } = await nodeForTest()
+  const codes = ['0x365f5f37365ff3', REVERT_WITH_INPUT]
+  const outcomes = Array.from({ length: 100 }, (_, index) => {
+    const code = index === 40 ? ENDLESS_LOOP : codes[index % 2]
+    return call('eth_call', { to, data: word(index) }, 'latest', running(code)).catch(({ data, message }) => [
+      data ?? message,
+    ])
+  })
+  const expected = outcomes.map((_, index) => (index % 2 === 0 ? word(index) : [word(index)]))
+  expect(await Promise.all(outcomes)).toEqual(expected.with(40, ['out of gas']))
+})
+
 test('a call stops itself when its time is up', async () => {
   const { call } = await nodeForTest({ settings: { 'rpc.gascap': 0, 'rpc.evmtimeout': '20ms' } })
   const timeout = { code: -32002, message: 'execution aborted (timeout = 20 ms)' }
@@ -138,6 +151,7 @@ test('calls that never end hold up neither imports nor reads, and their threads 
   const endless = Array.from({ length: 5 }, () =>
     node.call('eth_call', { to }, 'latest', running(ENDLESS_LOOP)).catch(({ code }) => code),
   )
+  await new Promise(setImmediate)
   await node.importBlocks(node.maker.extend(1))
   expect(await node.call('eth_blockNumber')).toBe('0x1')
   await clock.advance(12_000)

@@ -5,7 +5,7 @@ import { type Hash, type Key, keyOf } from '../../primitives/bytes.ts'
 import { LruCache } from '../../runtime/lru.ts'
 import { MiB } from '../../runtime/units.ts'
 import type { Operation } from '../calls/operations.ts'
-import { RpcCode, RpcError, serverError } from '../errors.ts'
+import { RpcCode, RpcError, serverError, toRpcError } from '../errors.ts'
 import type { StatePoint } from '../eth/backend.ts'
 import { bloomTerms, collectLogs, type LogQuery, type WrittenLog, writeLog } from '../eth/log-filter.ts'
 import { tipPercentiles } from '../eth/tips.ts'
@@ -14,6 +14,8 @@ import { blockLogsJson } from '../json/receipt.ts'
 /** For each thread. Indexers and watchers ask about the same recent blocks with different filters. */
 const LOG_CACHE_BYTES = 16 * MiB
 const CACHE_ENTRY_BYTES = 256
+/** Past this, the trip to a thread is cheap beside the work, which is better shared among threads. */
+const BATCH_SLICE_MS = 10
 
 export type TimedJob<Input, Output> = Job<Input & { readonly timeoutMs: number }, Output>
 
@@ -21,8 +23,9 @@ export interface OperationRequest {
   readonly name: Operation
   readonly at: StatePoint
   readonly input: unknown
-  readonly gasCap: bigint
 }
+
+export type Outcome = { readonly output: unknown } | Pick<RpcError, 'code' | 'message' | 'data'>
 
 export function timedOut(timeoutMs: number): RpcError {
   return new RpcError(RpcCode.unavailable, `execution aborted (timeout = ${timeoutMs} ms)`)
@@ -46,12 +49,25 @@ function executedBlock(chain: ChainReader, ref: BlockRef) {
 /** Loaded on first use, so that the main thread does without the EVM. */
 let execution: Promise<typeof import('./site.ts')> | undefined
 
-export const runOperation: TimedJob<OperationRequest, unknown> = defineJob(
+/** Answers at least the first request, and the next ones for as long as they are quick. */
+export const runOperations: TimedJob<{ requests: readonly OperationRequest[]; gasCap: bigint }, Outcome[]> = defineJob(
   import.meta.url,
-  'runOperation',
-  async (request, context) => {
+  'runOperations',
+  async ({ requests, gasCap, timeoutMs }, context) => {
     execution ??= import('./site.ts')
-    return (await execution).operate(context, request, deadline(request.timeoutMs))
+    const operate = (await execution).operator(context, gasCap)
+    const endMs = performance.now() + BATCH_SLICE_MS
+    const outcomes: Outcome[] = []
+    for (const request of requests) {
+      try {
+        outcomes.push({ output: operate(request, deadline(timeoutMs)) })
+      } catch (error) {
+        const { code, message, data } = toRpcError(error)
+        outcomes.push({ code, message, data })
+      }
+      if (performance.now() > endMs) break
+    }
+    return outcomes
   },
 )
 

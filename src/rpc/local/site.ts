@@ -12,9 +12,9 @@ import { serverError } from '../errors.ts'
 import type { StatePoint } from '../eth/backend.ts'
 import type { OperationRequest } from './jobs.ts'
 
-type Limits = Pick<CallSite, 'gasCap' | 'checkTime'>
+type UntimedSite = Omit<CallSite, 'checkTime'>
 
-function storedSite({ chain, engine }: JobContext, hash: Hash, { gasCap, checkTime }: Limits): CallSite {
+function storedSite({ chain, engine }: JobContext, hash: Hash, gasCap: bigint): UntimedSite {
   const header = chain.header(hash)
   if (!header) throw serverError('header not found')
   const state = chain.state(hash)
@@ -23,7 +23,6 @@ function storedSite({ chain, engine }: JobContext, hash: Hash, { gasCap, checkTi
     header,
     state,
     gasCap,
-    checkTime,
     scratchState() {
       try {
         return chain.scratchState(hash)
@@ -55,12 +54,13 @@ function pendingSite(parent: CallSite, { rawBlock, senders }: NonNullable<StateP
   }
 }
 
-export function operate(
-  context: JobContext,
-  { name, at, input, gasCap }: OperationRequest,
-  checkTime: () => void,
-): unknown {
-  const stored = storedSite(context, at.hash, { gasCap, checkTime })
-  const operation = OPERATIONS[name] as (site: CallSite, input: unknown) => unknown
-  return operation(at.pending ? pendingSite(stored, at.pending) : stored, input)
+/** For one synchronous run of requests, which share what they look up. */
+export function operator(context: JobContext, gasCap: bigint) {
+  let last: UntimedSite | undefined
+  return ({ name, at, input }: OperationRequest, checkTime: () => void): unknown => {
+    if (!last?.header.hash.equals(at.hash)) last = storedSite(context, at.hash, gasCap)
+    const site = { ...last, checkTime }
+    const operation = OPERATIONS[name] as (site: CallSite, input: unknown) => unknown
+    return operation(at.pending ? pendingSite(site, at.pending) : site, input)
+  }
 }

@@ -11,7 +11,8 @@ import { KiB, MiB, SECOND_MS } from '../../runtime/units.ts'
 import type { OutputOf } from '../calls/operations.ts'
 import { readAccount } from '../calls/read.ts'
 import type { ChainSource } from '../eth/backend.ts'
-import { findLogs, findTips, runOperation, type TimedJob, timedOut } from './jobs.ts'
+import { callBatcher } from './call-batcher.ts'
+import { findLogs, findTips, type OperationRequest, runOperations, type TimedJob, timedOut } from './jobs.ts'
 
 /** Of encoded data, which takes a few times as much once decoded. Receipts are asked for a block's worth at a time. */
 const DECODED_CACHE_BYTES = 4 * MiB
@@ -55,8 +56,15 @@ export function localSource(local: LocalChain): ChainSource {
     }
   }
 
-  const run: ChainSource['run'] = (name, at, input, timeoutMs = callTimeoutMs) =>
-    runJob(runOperation, { name, at, input, gasCap }, timeoutMs) as Promise<OutputOf<typeof name>>
+  const batcherFor = (timeoutMs: number) =>
+    callBatcher<OperationRequest>((requests) => runJob(runOperations, { requests, gasCap }, timeoutMs))
+  const batchedCall = batcherFor(callTimeoutMs)
+
+  // Other operations take long enough that no call should wait behind one in a batch.
+  const run: ChainSource['run'] = (name, at, input, timeoutMs) => {
+    const send = name === 'call' && timeoutMs === undefined ? batchedCall : batcherFor(timeoutMs ?? callTimeoutMs)
+    return send({ name, at, input }) as Promise<OutputOf<typeof name>>
+  }
 
   return {
     config: chain.config,

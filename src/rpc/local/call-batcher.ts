@@ -1,0 +1,45 @@
+import { type Deferred, deferred } from '../../runtime/deferred.ts'
+import { RpcError } from '../errors.ts'
+import type { Outcome } from './jobs.ts'
+
+/** Enough to spread the cost of a trip thinly, and few enough to leave work for other threads. */
+const MAX_BATCH = 32
+
+interface Waiting<Request> {
+  readonly request: Request
+  readonly reply: Deferred<unknown>
+}
+
+/**
+ * The trip to a worker costs several times as much as a typical call, so calls that arrive together travel together.
+ * `run` may answer only the first few, if they prove slow. The rest then go one by one, to whichever threads are free.
+ */
+export function callBatcher<Request>(
+  run: (requests: readonly Request[]) => Promise<readonly Outcome[]>,
+): (request: Request) => Promise<unknown> {
+  const waiting: Waiting<Request>[] = []
+
+  async function send(batch: readonly Waiting<Request>[]): Promise<void> {
+    try {
+      const outcomes = await run(batch.map(({ request }) => request))
+      for (const [index, call] of batch.entries()) {
+        const outcome = outcomes[index]
+        if (!outcome) void send([call])
+        else if ('output' in outcome) call.reply.resolve(outcome.output)
+        else call.reply.reject(new RpcError(outcome.code, outcome.message, outcome.data))
+      }
+    } catch (error) {
+      for (const { reply } of batch) reply.reject(error)
+    }
+  }
+
+  function flush(): void {
+    while (waiting.length > 0) void send(waiting.splice(0, MAX_BATCH))
+  }
+
+  return (request) => {
+    const reply = deferred<unknown>()
+    if (waiting.push({ request, reply }) === 1) setImmediate(flush)
+    return reply.promise
+  }
+}
