@@ -1,9 +1,11 @@
 import type { ConsensusEngine } from '../consensus/engine.ts'
 import { type Block, decodeBlock, joinBlock } from '../primitives/block.ts'
+import type { Hash } from '../primitives/bytes.ts'
 import { decodeHeader, type Header, idOf } from '../primitives/header.ts'
 import { DecodeError } from '../primitives/rlp-decode.ts'
 import { assert, KeelsonError } from '../runtime/errors.ts'
 import type { StateBatch, StateWants } from '../state/state-download.ts'
+import { MAX_NUMBER } from '../store/keys.ts'
 import { CanonicalMove } from './canonical-move.ts'
 import type { ChainStore } from './chain-store.ts'
 import { overtakes, totalDifficultyOf } from './fork-choice.ts'
@@ -65,13 +67,16 @@ export class DownloadImporter {
     })
   }
 
-  adoptState(): void {
+  adoptState(hash: Hash): void {
     const { meta, state, download } = this.store
-    const pivot = this.chain.historyHead()
+    const pivot = stored(this.chain.header(hash), 'the pivot')
     this.write(() => {
       if (!state.storedRoot().equals(pivot.stateRoot) || download.wantedCode(1).length > 0) {
         throw new KeelsonError('STATE_INCOMPLETE', `the state of block ${pivot.number} is not all there`)
       }
+      const move = new CanonicalMove(this.store, this.chain, this.chain.historyHead())
+      this.switchTo(move, pivot)
+      move.flush()
       for (const marker of ['head', 'oldestState', 'oldestTrie'] as const) meta.set(marker, pivot.number)
       this.endDownload()
     })
@@ -82,6 +87,7 @@ export class DownloadImporter {
 
   abandonState(): void {
     if (!this.chain.states.isStateless()) return
+    if (this.headersOnly) throw new KeelsonError('WRONG_SYNC_MODE', "the data directory holds a light client's headers")
     while (this.chain.historyHead().number > 0) {
       this.moveHistory((move) => {
         for (let i = 0; i < ABANDON_STEP_BLOCKS && move.head.number > 0; i++) {
@@ -121,6 +127,8 @@ export class DownloadImporter {
     this.store.meta.set('historyHead', undefined)
     this.store.meta.setStateProgress(undefined)
     this.store.download.forgetWants()
+    // They have receipts, and so would pass for executed.
+    for (const side of this.store.blocks.sideBlocksIn(0, MAX_NUMBER - 1)) this.store.blocks.deleteSideBlock(side)
   }
 
   private moveHistory(work: (move: CanonicalMove) => void): void {

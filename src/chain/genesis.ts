@@ -1,5 +1,6 @@
+import { EMPTY_ACCOUNT } from '../primitives/account.ts'
 import { type Block, createBlock } from '../primitives/block.ts'
-import { toHex } from '../primitives/bytes.ts'
+import { EMPTY_BYTES, toHex } from '../primitives/bytes.ts'
 import { findConfigConflict } from '../primitives/config-conflict.ts'
 import type { Genesis } from '../primitives/genesis.ts'
 import { createHeader } from '../primitives/header.ts'
@@ -7,8 +8,9 @@ import { KeelsonError } from '../runtime/errors.ts'
 import type { BlockState } from '../state/block-state.ts'
 import { createMemoryState } from '../state/memory-state.ts'
 import type { ChainStore } from './chain-store.ts'
-import { FORMAT_VERSION } from './meta.ts'
+import { FORMAT_VERSION, stored } from './meta.ts'
 import { StoredChain } from './reader.ts'
+import type { ChainReader } from './types.ts'
 
 export function genesisBlock(genesis: Genesis, state: BlockState = createMemoryState(genesis.alloc)): Block {
   const header = createHeader({ ...genesis.header, stateRoot: state.root() })
@@ -31,6 +33,18 @@ export function writeGenesis(store: ChainStore, genesis: Genesis): void {
   })
 }
 
+/** The genesis that a stored chain was started from, with today's forks. */
+export function readGenesis(chain: ChainReader): Genesis {
+  const alloc = stored(chain.changes(0), 'the genesis state').map(({ address, after = EMPTY_ACCOUNT, slots }) => ({
+    address,
+    balance: after.balance,
+    nonce: after.nonce,
+    code: chain.code(after.codeHash) ?? EMPTY_BYTES,
+    storage: slots.map(({ slot, after: value }) => ({ slot: stored(slot, 'a slot of the genesis'), value })),
+  }))
+  return { config: chain.config, header: chain.genesis, alloc }
+}
+
 /** Takes on the forks that `genesis` schedules, if it is the stored chain's and changes nothing that has happened. */
 export function updateGenesis(store: ChainStore, genesis: Genesis): void {
   const chain = new StoredChain(store)
@@ -42,7 +56,7 @@ export function updateGenesis(store: ChainStore, genesis: Genesis): void {
       `the data directory holds another chain (${hashes}): pick another --datadir`,
     )
   }
-  const head = chain.head()
+  const head = chain.historyHead()
   const conflict = findConfigConflict(chain.config, genesis.config, head, chain.totalDifficulty(head.hash))
   if (conflict) throw new KeelsonError('CONFIG_CONFLICT', `the genesis does not fit the stored chain: ${conflict}`)
   store.database.write(() => store.meta.setConfig(genesis.config))

@@ -94,7 +94,8 @@ export class HeadMove {
     const update = this.canonical.update()
     this.store.meta.set('head', this.head.number)
     this.pruneNodes(update.applied.length)
-    this.pruneHistory(update.applied.length)
+    // A rewind never shortens the history, even that of an archive that was opened without its flag.
+    if (update.applied.length > 0) this.pruneHistory(update.applied.length)
     return update
   }
 

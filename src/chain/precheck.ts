@@ -50,11 +50,11 @@ export function precheck(raw: Bytes, { chain, engine }: JobContext, skipKnown = 
   }
 }
 
-function* newHeaders(blocks: readonly Bytes[], { chain }: JobContext): Generator<Header> {
-  for (const raw of blocks) {
+function* newHeaders(raws: readonly Bytes[], decode: (raw: Bytes) => Header, { chain }: JobContext): Generator<Header> {
+  for (const raw of raws) {
     let header: Header
     try {
-      header = decodeBlockHeader(raw)
+      header = decode(raw)
     } catch {
       return
     }
@@ -64,7 +64,7 @@ function* newHeaders(blocks: readonly Bytes[], { chain }: JobContext): Generator
 
 /** Ends at the first refusal, since nothing after it will be imported. */
 export const precheckBlocks = defineJob(import.meta.url, 'precheckBlocks', (blocks: readonly Bytes[], context) => {
-  context.engine.prepareSeals?.(newHeaders(blocks, context))
+  context.engine.prepareSeals?.(newHeaders(blocks, decodeBlockHeader, context))
   const results: Precheck[] = []
   for (const raw of blocks) {
     results.push(precheck(raw, context))
@@ -78,6 +78,7 @@ export const precheckHeaders = defineJob(
   import.meta.url,
   'precheckHeaders',
   (headers: readonly Bytes[], { chain, engine }): Refusal | undefined => {
+    engine.prepareSeals?.(newHeaders(headers, decodeHeader, { chain, engine }))
     for (const [index, raw] of headers.entries()) {
       const reason = refuseHeader(
         raw,

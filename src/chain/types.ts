@@ -174,8 +174,11 @@ export interface DownloadWriter {
   importHistory(blocks: readonly HistoryBlock[]): Promise<ImportResult>
   /** Stores proven state, and says what it showed to be missing. */
   importState(batch: StateBatch): Promise<StateWants>
-  /** Makes the history's last block the head. Throws `STATE_INCOMPLETE` unless its whole state is stored. */
-  adoptState(): Promise<void>
+  /**
+   * Makes a stored block the head, and drops all but its ancestors. Throws `STATE_INCOMPLETE` unless its whole state is
+   * stored.
+   */
+  adoptState(pivot: Hash): Promise<void>
   /** Drops what was downloaded and goes back to the genesis, for a full sync. */
   abandonState(): Promise<void>
 }

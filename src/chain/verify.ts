@@ -1,7 +1,12 @@
 import { type Block, decodeBlock } from '../primitives/block.ts'
+import { EMPTY_BYTES, keyOf } from '../primitives/bytes.ts'
 import type { Header } from '../primitives/header.ts'
 import { InvalidBlockError } from '../primitives/invalid-block.ts'
 import { DecodeError } from '../primitives/rlp-decode.ts'
+import type { Transaction } from '../primitives/transaction.ts'
+import { recoverSender } from '../primitives/transaction-codec.ts'
+import { packAccount, type SlotChange } from '../state/changes.ts'
+import { hashedKey } from '../state/source.ts'
 import { type StateCounts, verifyState } from '../state/verify-state.ts'
 import { damaged, type TableSize } from '../store/database.ts'
 import { verifyBodyMatches } from './body.ts'
@@ -20,7 +25,8 @@ const storedChain = ({ chain }: JobContext): StoredChain => chain as StoredChain
 
 function verifyHeader(chain: StoredChain, header: Header, parent: Header | undefined): void {
   const totalDifficulty = (parent ? (chain.totalDifficulty(parent.number) ?? 0n) : 0n) + header.difficulty
-  if (!chain.isCanonical(header)) throw damaged(`header ${header.number} does not match its hash`)
+  if (!chain.isCanonical(header) || chain.store.blocks.locate(header.hash)?.number !== header.number)
+    throw damaged(`header ${header.number} does not match its hash`)
   if (parent && !header.parentHash.equals(parent.hash))
     throw damaged(`block ${header.number} does not follow its parent`)
   if (chain.totalDifficulty(header.hash) !== totalDifficulty)
@@ -41,11 +47,32 @@ function verifyBlock(chain: StoredChain, header: Header): Block {
     if (found?.number !== number || found.index !== index)
       throw damaged(`transaction ${index} of block ${number} is not indexed`)
   }
+  const senders = chain.store.blocks.senders(header)
+  const isSender = (tx: Transaction, index: number): boolean | undefined =>
+    recoverSender(tx)?.equals(senders?.[index] ?? EMPTY_BYTES)
+  // A block that was downloaded and not executed has none stored.
+  if (senders && (senders.length !== block.transactions.length || !block.transactions.every(isSender))) {
+    throw damaged(`the senders of block ${number} are wrong`)
+  }
   return block
 }
 
+/** What a block found is in the index, and what it left is what the next change found, or the head's state. */
+function verifyUndoRecord(chain: StoredChain, header: Header): void {
+  const record = `the undo record of block ${header.number}`
+  const changes = stored(chain.store.blocks.changes(header), record)
+  if (!chain.store.history.holds(header.number, changes)) throw damaged(`${record} is not indexed`)
+  const state = chain.states.values(header)
+  for (const { address, after, slots } of changes) {
+    const account = hashedKey(address)
+    const isLeft = (slot: SlotChange): boolean => state.slot(account, keyOf(slot.slotHash)).equals(slot.after)
+    if (packAccount(state.account(account)).equals(packAccount(after)) && slots.every(isLeft)) continue
+    throw damaged(`${record} does not lead to the next state`)
+  }
+}
+
 function verifyHistory(store: ChainStore, chain: StoredChain): { blocks: number; transactions: number } {
-  const { blocks, history, logs, meta } = store
+  const { blocks, logs, meta } = store
   const last = chain.historyHead().number
   const headersOnly = meta.find('headersOnly') !== undefined
   const undone = { after: meta.get('oldestState'), upTo: headersOnly ? 0 : meta.get('head') }
@@ -56,10 +83,7 @@ function verifyHistory(store: ChainStore, chain: StoredChain): { blocks: number;
     if (header.number !== number) throw damaged(`block ${number} has the wrong number`)
     verifyHeader(chain, header, parent)
     if (!headersOnly) transactions += verifyBlock(chain, header).transactions.length
-    if (number > undone.after && number <= undone.upTo) {
-      const changes = stored(blocks.changes(header), `the undo record of block ${number}`)
-      if (!history.holds(number, changes)) throw damaged(`the undo record of block ${number} is not indexed`)
-    }
+    if (number > undone.after && number <= undone.upTo) verifyUndoRecord(chain, header)
     if (!logs.holds(number, (at) => chain.canonicalHeader(at).logsBloom))
       throw damaged(`the log index up to block ${number} is wrong`)
     parent = header

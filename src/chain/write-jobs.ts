@@ -1,4 +1,5 @@
 // What the chain thread can be asked to do.
+import type { Hash } from '../primitives/bytes.ts'
 import { assert } from '../runtime/errors.ts'
 import type { StateBatch } from '../state/state-download.ts'
 import type { DownloadImporter } from './download-importer.ts'
@@ -36,6 +37,10 @@ export const storeState = defineJob(import.meta.url, 'storeState', (batch: State
   writing(context).downloads.importState(batch),
 )
 
-export const endDownload = defineJob(import.meta.url, 'endDownload', (how: 'adoptState' | 'abandonState', context) =>
-  writing(context).downloads[how](),
+export const adoptState = defineJob(import.meta.url, 'adoptState', (pivot: Hash, context) =>
+  writing(context).downloads.adoptState(pivot),
+)
+
+export const abandonState = defineJob(import.meta.url, 'abandonState', (_: undefined, context) =>
+  writing(context).downloads.abandonState(),
 )

@@ -1,4 +1,4 @@
-import type { Bytes } from '../primitives/bytes.ts'
+import type { Bytes, Hash } from '../primitives/bytes.ts'
 import type { BlockId } from '../primitives/header.ts'
 import type { Clock } from '../runtime/clock.ts'
 import { KeelsonError } from '../runtime/errors.ts'
@@ -20,7 +20,7 @@ import type {
   ImportResult,
   Refusal,
 } from './types.ts'
-import { endDownload, importChecked, moveHead, storeHistory, storeState } from './write-jobs.ts'
+import { abandonState, adoptState, importChecked, moveHead, storeHistory, storeState } from './write-jobs.ts'
 
 export interface Workers {
   /** Runs jobs in the chain thread, which reports each commit before the job that made it ends. */
@@ -135,12 +135,12 @@ export class QueuedWriter implements ChainWriter, DownloadWriter {
     return this.enqueue(0, ignore, () => this.workers.writer.run(storeState, batch))
   }
 
-  adoptState(): Promise<void> {
-    return this.enqueue(0, ignore, () => this.workers.writer.run(endDownload, 'adoptState'))
+  adoptState(pivot: Hash): Promise<void> {
+    return this.enqueue(0, ignore, () => this.workers.writer.run(adoptState, pivot))
   }
 
   abandonState(): Promise<void> {
-    return this.enqueue(0, ignore, () => this.workers.writer.run(endDownload, 'abandonState'))
+    return this.enqueue(0, ignore, () => this.workers.writer.run(abandonState, undefined))
   }
 
   report({ stored, update }: Commit): void {

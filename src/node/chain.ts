@@ -57,7 +57,8 @@ export async function openChainOf(prepared: Prepared, { create, ...where }: Open
     path: paths?.chain,
     genesis,
     fakePow: settings.fakepow,
-    indexNodes: settings['serve.nodedata'],
+    // A command that only looks at a chain leaves its index alone.
+    indexNodes: create ? settings['serve.nodedata'] : undefined,
     stateHistory: keepsAll ? Number.POSITIVE_INFINITY : settings['history.state'],
     cacheBytes: settings.cache && settings.cache * MiB,
   }

@@ -6,6 +6,7 @@ import type { Transport } from '../p2p/types.ts'
 import type { CoreSettings } from '../plugin/core-flags.ts'
 import { fromHex, type Hash } from '../primitives/bytes.ts'
 import { createEth } from '../protocols/eth/eth.ts'
+import { serveNodeData } from '../protocols/eth/serve.ts'
 import { createSnap } from '../protocols/snap/snap.ts'
 import { KeelsonError } from '../runtime/errors.ts'
 import { openLmdb } from '../store/lmdb.ts'
@@ -49,7 +50,7 @@ export function createNetworking(
   const eth = createEth({ network, chain: reader, updates: writer.updates, networkId }, env)
   const database = paths ? openLmdb(join(dirname(paths.chain), 'sync')) : createMemoryDatabase()
   const snap = createSnap({ network, jobs, clock: env.clock })
-  if (settings['serve.nodedata']) eth.handle({ getNodeData: (_, hash) => reader.code(hash) ?? reader.trieNode(hash) })
+  if (settings['serve.nodedata']) eth.handle({ getNodeData: (_, hashes) => jobs.run(serveNodeData, hashes) })
   // An archive keeps every state, so it must execute every block.
   const mode = settings.gcmode === 'archive' ? 'full' : settings.syncmode
   const sync = createSync({ eth, snap, mode, chain: reader, writer, downloads, jobs, database }, env)

@@ -1,5 +1,5 @@
 import type { JobRunner } from '../chain/jobs.ts'
-import type { ChainReader, ChainWriter } from '../chain/types.ts'
+import type { ChainReader, ChainWriter, DownloadWriter } from '../chain/types.ts'
 import type { ConsensusEngine } from '../consensus/engine.ts'
 import type { Provider } from '../rpc/provider.ts'
 import type { Environment } from '../runtime/environment.ts'
@@ -14,6 +14,7 @@ import type { AnyPlugin, GenesisSource, PluginSource } from './plugin.ts'
 export interface OpenedChain {
   readonly reader: ChainReader
   readonly writer: ChainWriter
+  readonly downloads: DownloadWriter
   readonly engine: ConsensusEngine
   readonly jobs: JobRunner
 }

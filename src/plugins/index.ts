@@ -5,6 +5,7 @@ import chainFiles from './chain-files/index.ts'
 import clique from './clique/index.ts'
 import config from './config/index.ts'
 import attach from './console/index.ts'
+import database from './database/index.ts'
 import dev from './dev/index.ts'
 import discovery from './discovery/index.ts'
 import engine from './engine/index.ts'
@@ -23,6 +24,7 @@ import txpool from './txpool/index.ts'
  */
 export const BUILT_IN_PLUGINS: readonly AnyPlugin[] = [
   chainFiles,
+  database,
   attach,
   config,
   info,

@@ -27,6 +27,10 @@ export class NodeIndex {
     return entry && unpackPath(entry.key.subarray(hash.length))
   }
 
+  holds(path: Key, node: Bytes): boolean {
+    return this.table.get(entryKey(path, node)) !== undefined
+  }
+
   /** With no nodes given, switches the index off. */
   rebuild(nodes: Iterable<[path: Key, node: Bytes]> | undefined): void {
     deleteRange(this.table, {})

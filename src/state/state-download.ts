@@ -1,9 +1,18 @@
 import { type Account, decodeAccount, encodeAccount } from '../primitives/account.ts'
-import { type Bytes, EMPTY_BYTES, type Hash, type Key, keyOf, padLeft, ZERO_HASH } from '../primitives/bytes.ts'
+import {
+  type Bytes,
+  EMPTY_BYTES,
+  fromKey,
+  type Hash,
+  type Key,
+  keyOf,
+  padLeft,
+  ZERO_HASH,
+} from '../primitives/bytes.ts'
 import { EMPTY_CODE_HASH, EMPTY_TRIE_ROOT, keccak256 } from '../primitives/keccak.ts'
 import { RlpReader, readList } from '../primitives/rlp-decode.ts'
 import type { Database, Table } from '../store/database.ts'
-import { deleteRange } from '../store/keys.ts'
+import { deleteRange, prefixRange } from '../store/keys.ts'
 import { childrenOf, decodeNode, HASH_BYTES, type Path } from '../trie/node.ts'
 import { keyAfter } from '../trie/range-proof.ts'
 import { type TrieUpdate, updateTrie } from '../trie/update.ts'
@@ -38,6 +47,12 @@ export interface StateWants {
   readonly code: readonly Hash[]
 }
 
+interface CodeChange {
+  readonly account: Key
+  readonly before: Hash
+  readonly after: Hash
+}
+
 /**
  * Stores downloaded state so that, after every batch, the tries are exactly those of the flat state: a stored account
  * has the root of whatever slots it has so far. So a stored node with the right hash vouches for all that is under it,
@@ -45,6 +60,7 @@ export interface StateWants {
  */
 export class StateDownload {
   private readonly state: FlatState
+  /** Keyed by code hash and then account, so that a want ends with the last account that has it. */
   private readonly missingCode: Table
 
   constructor(database: Database, state: FlatState) {
@@ -53,11 +69,12 @@ export class StateDownload {
   }
 
   wantedCode(limit: number): Hash[] {
-    return Array.from(this.missingCode.range({ limit }), ({ key }) => key)
+    const hashes = Array.from(this.missingCode.range({ limit }), ({ key }) => key.toString('hex', 0, HASH_BYTES))
+    return Array.from(new Set(hashes), fromKey)
   }
 
   awaitsCode(codeHash: Hash): boolean {
-    return this.missingCode.get(codeHash) !== undefined
+    return [...this.missingCode.range({ ...prefixRange(codeHash), limit: 1 })].length > 0
   }
 
   forgetWants(): void {
@@ -69,7 +86,7 @@ export class StateDownload {
     for (const code of codes) {
       const codeHash = keccak256(code)
       edit.overlay.diff.setCode(keyOf(codeHash), code)
-      this.missingCode.delete(codeHash)
+      deleteRange(this.missingCode, prefixRange(codeHash))
     }
     for (const { owner, leaves } of ranges) {
       for (const list = readList(leaves); list.hasMore; ) {
@@ -80,9 +97,23 @@ export class StateDownload {
     for (const { owner, path, encoding } of nodes) edit.heal(owner, path, encoding)
 
     const root = edit.commit()
-    const code = edit.codeHashes().filter((hash) => !this.state.code(hash) && !this.awaitsCode(hash))
-    for (const hash of code) this.missingCode.put(hash, EMPTY_BYTES)
-    return { root, nodes: edit.wanted, code }
+    return { root, nodes: edit.wanted, code: this.noteMissingCode(edit.codeChanges) }
+  }
+
+  /** Returns the code that was not wanted before. */
+  private noteMissingCode(changes: readonly CodeChange[]): Hash[] {
+    const isMissing = new Map<Key, boolean>([[keyOf(EMPTY_CODE_HASH), false]])
+    const wanted: Hash[] = []
+    for (const { account, before, after } of changes) {
+      if (!before.equals(EMPTY_CODE_HASH)) this.missingCode.delete(fromKey(keyOf(before) + account))
+      const code = keyOf(after)
+      if (!isMissing.has(code)) {
+        isMissing.set(code, !this.state.code(after))
+        if (isMissing.get(code) && !this.awaitsCode(after)) wanted.push(after)
+      }
+      if (isMissing.get(code)) this.missingCode.put(fromKey(code + account), EMPTY_BYTES)
+    }
+    return wanted
   }
 }
 
@@ -90,6 +121,7 @@ export class StateDownload {
 class StateEdit {
   readonly overlay: StateOverlay
   readonly wanted: WantedNode[] = []
+  readonly codeChanges: CodeChange[] = []
   private readonly state: FlatState
   /** With the storage roots that they should have. Null deletes. */
   private readonly accounts = new Map<Key, Account | null>()
@@ -118,14 +150,6 @@ class StateEdit {
     }
   }
 
-  codeHashes(): Hash[] {
-    const hashes = new Map<Key, Hash>()
-    for (const account of this.accounts.values()) {
-      if (account && !account.codeHash.equals(EMPTY_CODE_HASH)) hashes.set(keyOf(account.codeHash), account.codeHash)
-    }
-    return [...hashes.values()]
-  }
-
   commit(): Hash {
     const updates: TrieUpdate[] = []
     for (const key of new Set([...this.accounts.keys(), ...this.storage.keys()])) {
@@ -140,6 +164,8 @@ class StateEdit {
       if (given && !given.storageRoot.equals(storageRoot))
         this.wanted.push({ owner: key, path: '', hash: given.storageRoot })
       if (!account && !stored) continue
+      const [before, after] = [stored?.codeHash ?? EMPTY_CODE_HASH, account?.codeHash ?? EMPTY_CODE_HASH]
+      if (!before.equals(after)) this.codeChanges.push({ account: key, before, after })
       const value = account ? { ...account, storageRoot } : null
       this.overlay.diff.accounts.set(key, value)
       updates.push({ key, value: value ? encodeAccount(value) : undefined })

@@ -42,11 +42,7 @@ async function fetchDown(round: Round, store: HeaderStore, top: BlockId, floor: 
         planned -= count
       }
       const gap = filling.shift() as Gap
-      let headers = await gaps.finish(gap, signal)
-      if (!headers[0]?.hash.equals(wanted.hash)) {
-        if (gap.source) gaps.astray.add(gap.source)
-        headers = await gaps.fetch(wanted.hash, gap.count, signal)
-      }
+      const headers = await gaps.finishFrom(gap, wanted.hash, signal)
       if (headers[0]?.number !== wanted.number) {
         throw new KeelsonError('UNREACHABLE_TARGET', `the target's ancestor ${toHex(wanted.hash)} has the wrong number`)
       }
@@ -144,24 +140,29 @@ export async function syncBackward(
   let target = 'hash' in wanted ? wanted : await find(wanted)
   if (await strategy.wantsPivot(round, target.number)) {
     let refused: Refused | undefined
-    await syncToPivot(round, strategy.state, {
+    let lastFound: { readonly under: Header; readonly header: Header } | undefined
+    const refusal = await syncToPivot(round, strategy.state, {
       async height() {
         const newest = latest() ?? target
         if ('hash' in newest) target = newest
         else if (!newest.equals(target.hash)) target = await find(newest)
         return target.number
       },
-      // By parent, because peers may not have the newest head yet.
-      headerAt: async (number) =>
-        number >= target.number
-          ? target
-          : ((await gaps.fetch(target.parentHash, target.number - number, signal)).at(-1) as Header),
+      async headerAt(number) {
+        const under = target
+        if (number >= under.number) return under
+        if (lastFound?.under === under && lastFound.header.number === number) return lastFound.header
+        // By parent, because peers may not have the newest head yet.
+        const header = (await gaps.fetch(under.parentHash, under.number - number, signal)).at(-1) as Header
+        lastFound = { under, header }
+        return header
+      },
       async historyTo(pivot) {
         refused = await reach(round, store, toHistory(round.downloads), pivot)
         return refused?.refusal
       },
     })
-    if (refused) return { ...refused, target }
+    if (refusal && refused) return { ...refused, target }
   }
   return reach(round, store, strategy.destination, target)
 }

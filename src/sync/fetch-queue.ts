@@ -1,11 +1,14 @@
 import type { EthPeer, RequestOptions } from '../protocols/eth/types.ts'
 import { SECOND_MS } from '../runtime/units.ts'
+import type { QueueProgress } from './types.ts'
 
 /** One kind of data to download. Receipts and state are further kinds beside headers and bodies. */
 export interface FetchKind<Item, Reply> {
   /** A plural noun, for messages and for keeping rates apart. */
   readonly name: string
   readonly maxItems: number
+  /** The code of the error when no peer sends it. Default `STALLED`. */
+  readonly stallCode?: string
   /**
    * For a kind whose replies fill to a size, whatever was asked for. `maxItems`, `count` and a request's `size` are then
    * in the kind's own unit, and this says how many items a request of that size should name.
@@ -49,6 +52,7 @@ export class FetchQueue<Item, Reply> {
   /** When it last moved, or had no reason to. */
   activeMs = 0
   private tasks: Task<Item>[] = []
+  private done = 0
 
   constructor(kind: FetchKind<Item, Reply>) {
     this.kind = kind
@@ -63,6 +67,11 @@ export class FetchQueue<Item, Reply> {
   /** Whether the next step is up to the peers, and not to our own importing or checking. */
   get waitsForPeers(): boolean {
     return this.hasWork && !this.tasks[0]?.asks.some(({ answered }) => answered)
+  }
+
+  get progress(): QueueProgress {
+    const inFlight = this.tasks.filter(({ asks }) => asks.length > 0).length
+    return { name: this.kind.name, waiting: this.tasks.length - inFlight, inFlight, done: this.done }
   }
 
   add(items: readonly Item[]): void {
@@ -99,6 +108,8 @@ export class FetchQueue<Item, Reply> {
   /** Ends a request. What it did not deliver is free again, in its old place. */
   release(tasks: readonly Task<Item>[], ask: Ask): void {
     for (const { asks } of tasks) asks.splice(asks.indexOf(ask), 1)
-    this.tasks = this.tasks.filter(({ item }) => !this.kind.isDone(item))
+    const left = this.tasks.filter(({ item }) => !this.kind.isDone(item))
+    this.done += this.tasks.length - left.length
+    this.tasks = left
   }
 }

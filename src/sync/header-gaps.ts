@@ -13,12 +13,14 @@ export const GAPS_AHEAD = 32
 /** A run of headers, fetched from the top down. */
 export interface Gap {
   /** A hash proves the whole run. A number proves nothing, and the run must be linked to a trusted one afterwards. */
-  readonly top: Hash | number
+  top: Hash | number
   readonly count: number
   /** Newest first, and linked. */
   readonly headers: Header[]
   /** Who gave the first of them. */
   source?: EthPeer
+  /** It turned out to be of another chain. */
+  isAstray?: true
 }
 
 const isFull = (gap: Gap): boolean => gap.headers.length >= gap.count
@@ -26,7 +28,7 @@ const isFull = (gap: Gap): boolean => gap.headers.length >= gap.count
 /** The queue of headers. */
 export class HeaderGaps {
   /** Peers that answered by number from another chain. They are asked only by hash. */
-  readonly astray = new WeakSet<EthPeer>()
+  private readonly astray = new WeakSet<EthPeer>()
   private readonly queue: FetchQueue<Gap, { had: number; headers: Header[] }>
   private readonly scheduler: Scheduler
   private readonly filled = new Condition()
@@ -35,15 +37,17 @@ export class HeaderGaps {
     this.scheduler = scheduler
     this.queue = scheduler.queue({
       name: 'headers',
-      maxItems: 1,
-      canServe: (peer, gap) => typeof gap.top !== 'number' || !this.astray.has(peer),
+      maxItems: GAP_HEADERS,
+      itemsFor: () => 1,
+      canServe: (peer, gap) => !gap.isAstray && (typeof gap.top !== 'number' || !this.astray.has(peer)),
       async request(peer, gaps, options) {
         const { top, count, headers } = gaps[0] as Gap
         const had = headers.length
-        const query = { origin: headers.at(-1)?.parentHash ?? top, limit: count - had, reverse: true }
+        const limit = Math.min(count - had, options.size)
+        const query = { origin: headers.at(-1)?.parentHash ?? top, limit, reverse: true }
         return { had, headers: await peer.getHeaders(query, options) }
       },
-      count: ({ headers }) => headers.length / GAP_HEADERS,
+      count: ({ headers }) => headers.length,
       accept: ({ had, headers }, gaps, peer) => {
         const gap = gaps[0] as Gap
         // Otherwise a second asker was quicker.
@@ -52,7 +56,7 @@ export class HeaderGaps {
         gap.source ??= peer
         this.filled.notify()
       },
-      isDone: isFull,
+      isDone: (gap) => isFull(gap) || gap.isAstray === true,
     })
   }
 
@@ -67,6 +71,16 @@ export class HeaderGaps {
   async finish(gap: Gap, signal: AbortSignal): Promise<Header[]> {
     await this.filled.until(() => isFull(gap), signal)
     return gap.headers
+  }
+
+  /** For a gap that was started by number, once the hash of its top is known. */
+  async finishFrom(gap: Gap, top: Hash, signal: AbortSignal): Promise<Header[]> {
+    gap.top = top
+    await this.filled.until(() => gap.headers.length > 0, signal)
+    if (gap.headers[0]?.hash.equals(top)) return this.finish(gap, signal)
+    gap.isAstray = true
+    if (gap.source) this.astray.add(gap.source)
+    return this.fetch(top, gap.count, signal)
   }
 
   /** Ahead of every other gap. */

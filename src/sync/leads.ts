@@ -2,6 +2,7 @@ import type { ChainReader } from '../chain/types.ts'
 import type { Eth, EthPeer } from '../protocols/eth/types.ts'
 import type { Clock } from '../runtime/clock.ts'
 import { HOUR_MS, SECOND_MS } from '../runtime/units.ts'
+import { PIVOT_DEPTH } from './pivot.ts'
 
 const FIRST_REST_MS = 5 * SECOND_MS
 /** Once may be a reorg at the wrong moment, or a hiccup. */
@@ -28,14 +29,18 @@ export class Leads {
   /** The peer that claims the most total difficulty, if that is more than ours or it was poked. None after the merge. */
   take(): EthPeer | undefined {
     const { chain } = this
-    const ours = chain.totalDifficulty(chain.head().hash) ?? 0n
+    // Part of the way to a pivot, any peer that is about as far as the downloaded history can finish the job.
+    const head = chain.head().number
+    const floor = Math.max(head, chain.historyHead().number - PIVOT_DEPTH)
+    const ours = chain.totalDifficulty(floor) ?? 0n
     const { terminalTotalDifficulty: terminal } = chain.config
     if (terminal !== undefined && ours >= terminal) return undefined
     let best: EthPeer | undefined
     for (const peer of this.eth.peers()) {
       const claimed = peer.head.totalDifficulty
       const resting = (this.records.get(peer)?.restUntilMs ?? 0) > this.clock.monotonic()
-      if (claimed === undefined || resting || (claimed <= ours && !this.poked.has(peer))) continue
+      const isPoked = floor === head && this.poked.has(peer)
+      if (claimed === undefined || resting || (claimed <= ours && !isPoked)) continue
       if (claimed > (best?.head.totalDifficulty ?? -1n)) best = peer
     }
     if (best) this.poked.delete(best)

@@ -10,6 +10,8 @@ import type { StateSync } from './state/state-sync.ts'
 
 /** Deep enough that it is seldom reorged, and recent enough that peers serve its state for a while yet. */
 export const PIVOT_DEPTH = 64
+/** Nothing below the pivot can be reorged afterwards, so a chain that shrinks must still bury it this deep. */
+export const SHALLOWEST_DEPTH = 32
 /** Peers serve 128 states, so the pivot moves shortly before it drops out. */
 export const STALE_DEPTH = 120
 const WATCH_MS = 3 * SECOND_MS
@@ -18,82 +20,84 @@ const WATCH_MS = 3 * SECOND_MS
 export interface Guide {
   /** How high the chain is now. It need only be right once that is `STALE_DEPTH` past the pivot, if there is one. */
   height(pivot?: Header): Promise<number>
-  /** Within `PIVOT_DEPTH` of the last height given. */
+  /** In the chain of the last height given. */
   headerAt(number: number): Promise<Header>
-  /** Downloads the blocks up to this one, without executing them. */
-  historyTo(header: Header): Promise<Refusal | undefined>
+  /** Stores the blocks up to this one, and perhaps more, without executing them. */
+  historyTo(pivot: Header): Promise<Refusal | undefined>
+  /** The last chance to object, by throwing, before the pivot becomes final. */
+  confirm?(pivot: Header): Promise<void>
 }
+
+/** A block's time as the pivot. */
+interface Term {
+  readonly header: Header
+  readonly ended: AbortController
+  hasState: boolean
+}
+
+const termOf = (header: Header): Term => ({ header, ended: new AbortController(), hasState: false })
+const pivotNumber = (height: number): number => Math.min(height, Math.max(1, height - PIVOT_DEPTH))
 
 /** Resolves once the pivot is the head, or at the first block that is refused. */
 export async function syncToPivot(round: Round, state: StateSync, guide: Guide): Promise<Refusal | undefined> {
-  const { chain, signal, env } = round
+  const { chain, signal, progress, env } = round
   const changed = new Condition()
-  let height = await guide.height()
-  round.progress.blocksAhead(chain.historyHead().number, height)
-  round.progress.withState(() => state.progress())
-
-  /** The history cannot shrink, so the pivot is never below its end. */
-  async function choose(number: number): Promise<Header> {
-    const stored = chain.historyHead()
-    const header = await guide.headerAt(Math.min(height, Math.max(number, stored.number, 1)))
-    return chain.isCanonical(header) ? chain.historyHead() : header
-  }
-
-  let pivot = await choose(height - PIVOT_DEPTH)
-  let stateOf: Header | undefined
-  let download = new AbortController()
+  const firstHeight = await guide.height()
+  progress.withState(() => state.progress(), firstHeight)
+  progress.blocksAhead(chain.historyHead().number, firstHeight)
+  let term = termOf(await guide.headerAt(pivotNumber(firstHeight)))
   let isFinal = false
 
-  function moveTo(next: Header): void {
-    if (isFinal || next.hash.equals(pivot.hash)) return
-    env.log.info('The pivot moved', { from: pivot.number, to: next.number })
-    pivot = next
-    download.abort(new KeelsonError('PIVOT_MOVED', 'the pivot moved'))
+  /** Only the chain moves the pivot. Empty replies never do, or one useless peer could keep it moving for ever. */
+  async function review(staleDepth: number): Promise<void> {
+    const reviewed = term
+    const { number, hash } = reviewed.header
+    const height = await guide.height(reviewed.header)
+    progress.withState(() => state.progress(), height)
+    const depth = height - number
+    const stays = depth >= SHALLOWEST_DEPTH && depth < staleDepth
+    const next = await guide.headerAt(stays ? number : pivotNumber(height))
+    if (isFinal || term !== reviewed || next.hash.equals(hash)) return
+    env.log.info('The pivot moved', { from: number, to: next.number })
+    term = termOf(next)
+    reviewed.ended.abort(new KeelsonError('PIVOT_MOVED', 'the pivot moved'))
     changed.notify()
   }
 
-  signal.addEventListener('abort', () => download.abort(signal.reason), { once: true })
+  signal.addEventListener('abort', () => term.ended.abort(signal.reason), { once: true })
   round.tasks.spawn('state', async () => {
     while (!isFinal) {
-      const wanted = pivot
+      const mine = term
       signal.throwIfAborted()
-      download = new AbortController()
       try {
-        await state.download(wanted.stateRoot, round, download.signal)
-        stateOf = wanted
+        await state.download(mine.header.stateRoot, round, mine.ended.signal)
+        mine.hasState = true
         changed.notify()
       } catch (error) {
-        if (pivot === wanted) throw error
+        if (error !== mine.ended.signal.reason) throw error
       }
-      await changed.until(() => pivot !== wanted || isFinal, signal)
+      await changed.until(() => term !== mine || isFinal, signal)
     }
   })
-
-  // Only the chain's growth moves the pivot. Empty replies never do, or one useless peer could keep it moving for ever.
   round.tasks.spawn('watch the pivot', async () => {
     while (!isFinal) {
       await sleep(env.clock, WATCH_MS, signal)
-      if (!isFinal) height = await guide.height(pivot)
-      if (!isFinal && height - pivot.number >= STALE_DEPTH) moveTo(await choose(height - PIVOT_DEPTH))
+      if (!isFinal) await review(STALE_DEPTH)
     }
   })
 
-  for (;;) {
-    const wanted = pivot
-    const refusal = chain.isCanonical(wanted) ? undefined : await guide.historyTo(wanted)
-    if (refusal) return refusal
-    if (!chain.historyHead().hash.equals(wanted.hash) && pivot === wanted) {
-      // An earlier peer's branch weighs more than this one does at the pivot. Only this chain's head can beat it.
-      if (wanted.number >= height)
-        throw new KeelsonError('CHAIN_CHANGED', `block ${wanted.number} did not become the chain`)
-      moveTo(await choose(height))
-      continue
-    }
-    await changed.until(() => pivot !== wanted || stateOf === wanted, signal)
-    if (pivot === wanted) break
+  for (let mine = term; !isFinal; mine = term) {
+    const refusal = await guide.historyTo(mine.header)
+    if (!refusal) await changed.until(() => term !== mine || mine.hasState, signal)
+    // The chain may have left this pivot since the last look. Its age no longer matters.
+    if (term === mine) await review(Number.POSITIVE_INFINITY)
+    if (term === mine && refusal) return refusal
+    if (term === mine) await guide.confirm?.(mine.header)
+    isFinal = term === mine
   }
-  isFinal = true
-  await round.downloads.adoptState()
-  env.log.info('The state is downloaded', { block: pivot.number, ...state.counts })
+  changed.notify()
+  await round.downloads.adoptState(term.header.hash)
+  const { accounts, slots, codes, nodes } = state.counts
+  env.log.info('The state is downloaded', { block: term.header.number, accounts, slots, codes, nodes })
   return undefined
 }

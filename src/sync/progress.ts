@@ -4,7 +4,8 @@ import { every, type Timer } from '../runtime/clock.ts'
 import type { Environment } from '../runtime/environment.ts'
 import { Feed } from '../runtime/feed.ts'
 import { formatDuration, MiB, SECOND_MS } from '../runtime/units.ts'
-import type { StateProgress, SyncEvent, SyncProgress } from './types.ts'
+import { SyncGauges } from './gauges.ts'
+import type { QueueProgress, StateProgress, SyncEvent, SyncProgress } from './types.ts'
 
 const REPORT_MS = SECOND_MS
 /** Rates are taken over this many reports, which span several imports. */
@@ -22,6 +23,7 @@ export class ProgressMeter {
   readonly events = new Feed<SyncEvent>()
   private readonly chain: ChainReader
   private readonly env: Environment
+  private readonly gauges: SyncGauges
   /** Set while a sync is in progress. */
   private timer: Timer | undefined
   private stage: SyncProgress['stage'] = 'blocks'
@@ -33,14 +35,37 @@ export class ProgressMeter {
   private samples: Sample[] = []
   private reports = 0
   private state: (() => StateProgress | undefined) | undefined
+  private queues: (() => QueueProgress[]) | undefined
+  /** Above the pivot, which is all that the stages before it know of. */
+  private chainHeight = 0
 
   constructor(chain: ChainReader, env: Environment) {
     this.chain = chain
     this.env = env
+    this.gauges = new SyncGauges(env.metrics)
   }
 
   current(): SyncProgress | undefined {
     return this.timer && this.snapshot()
+  }
+
+  /** How things stand between two attempts at a pivot. */
+  paused(state: StateProgress | undefined): SyncProgress {
+    const { number } = this.chain.historyHead()
+    const blocks = { startingBlock: number, currentBlock: number, highestBlock: Math.max(number, this.highestBlock) }
+    return {
+      stage: 'blocks',
+      ...blocks,
+      blocksPerSecond: 0,
+      gasPerSecond: 0,
+      secondsLeft: undefined,
+      queues: [],
+      state,
+    }
+  }
+
+  withQueues(queues: () => QueueProgress[]): void {
+    this.queues = queues
   }
 
   /** Headers are being fetched downward from this number. */
@@ -55,13 +80,14 @@ export class ProgressMeter {
   }
 
   /** State is being downloaded too, until this sync ends. */
-  withState(state: () => StateProgress | undefined): void {
+  withState(state: () => StateProgress | undefined, chainHeight: number): void {
+    this.chainHeight = chainHeight
     this.state = state
   }
 
   /** Blocks are being imported. Call it again as the end moves. */
   blocksAhead(ancestor: number, highest: number): void {
-    if (this.timer && this.stage === 'blocks') this.highestBlock = Math.max(highest, this.state ? this.highestBlock : 0)
+    if (this.timer && this.stage === 'blocks') this.highestBlock = highest
     else this.enter('blocks', ancestor, highest)
   }
 
@@ -85,6 +111,9 @@ export class ProgressMeter {
     const { timer } = this
     this.timer = undefined
     this.state = undefined
+    this.queues = undefined
+    this.chainHeight = 0
+    this.gauges.show(undefined)
     timer?.cancel()
     return timer !== undefined
   }
@@ -111,21 +140,23 @@ export class ProgressMeter {
   }
 
   private snapshot(): SyncProgress {
-    const { stage, startingBlock, currentBlock, highestBlock } = this
+    const { stage, startingBlock, currentBlock } = this
     const last = this.sample()
     const [first = last] = this.samples
     const seconds = Math.max(1, last.atMs - first.atMs) / SECOND_MS
-    const blocksPerSecond = (last.blocks - first.blocks) / seconds
+    // The count steps back when the blocks after a pivot are fetched again, to be executed.
+    const blocksPerSecond = Math.max(0, last.blocks - first.blocks) / seconds
     const gasPerSecond = (last.gas - first.gas) / seconds
     const secondsLeft = blocksPerSecond > 0 ? this.left() / blocksPerSecond : undefined
     return {
       stage,
       startingBlock,
       currentBlock,
-      highestBlock,
+      highestBlock: Math.max(this.highestBlock, this.chainHeight),
       blocksPerSecond,
       gasPerSecond,
       secondsLeft,
+      queues: this.queues?.() ?? [],
       state: this.state?.(),
     }
   }
@@ -133,18 +164,12 @@ export class ProgressMeter {
   private report(): void {
     const progress = this.snapshot()
     this.samples = [...this.samples.slice(1 - RATE_SAMPLES), this.sample()]
+    this.gauges.show(progress)
     this.events.emit({ kind: 'progress', progress })
     if (this.reports++ % REPORTS_PER_LOG_LINE !== 0) return
-    if (progress.state && this.chain.stateDownload()) {
-      const { shareDone, bytes, ...counts } = progress.state
-      this.env.log.info('Downloading state', {
-        ...counts,
-        done: `${(100 * shareDone).toFixed(1)}%`,
-        mib: Math.round(bytes / MiB),
-      })
-    }
+    if (progress.state && this.chain.stateDownload()) this.logState(progress.state)
     // With nothing known to be left, it is waiting for the target's header, and a stall will say so.
-    if (this.left() === 0) return
+    if (this.left() <= 0) return
     const { currentBlock, highestBlock, blocksPerSecond, gasPerSecond, secondsLeft } = progress
     const perSecond = Number(blocksPerSecond.toFixed(1))
     const timeLeft = secondsLeft === undefined ? 'unknown' : formatDuration(secondsLeft * SECOND_MS)
@@ -153,5 +178,12 @@ export class ProgressMeter {
       const rates = { blocksPerSecond: perSecond, mgasPerSecond: Number((gasPerSecond / 1e6).toFixed(1)) }
       this.env.log.info('Syncing', { block: currentBlock, of: highestBlock, ...rates, timeLeft })
     }
+  }
+
+  private logState({ phase, shareDone, accounts, slots, codes, nodes, bytes, ...state }: StateProgress): void {
+    const { log } = this.env
+    const mib = Math.round(bytes / MiB)
+    if (phase === 'healing') log.info('Healing state', { nodes, pending: state.pendingNodes + state.pendingCodes, mib })
+    else log.info('Downloading state', { done: `${(100 * shareDone).toFixed(1)}%`, accounts, slots, codes, mib })
   }
 }

@@ -35,7 +35,8 @@ export interface Round extends SyncContext {
 export async function runRound<T>(context: SyncContext, cancel: AbortSignal, work: (round: Round) => Promise<T>) {
   const failure = new AbortController()
   const tasks = new TaskGroup(context.env.clock, (_, error) => failure.abort(error))
-  const scheduler = new Scheduler(context.eth, context.rates, tasks, context.env.clock)
+  const scheduler = new Scheduler(context.eth, context.rates, tasks, context.env)
+  context.progress.withQueues(() => scheduler.progress())
   const working = work({ ...context, tasks, signal: tasks.signal, scheduler, gaps: new HeaderGaps(scheduler) })
   try {
     return await abortable(abortable(working, failure.signal), cancel)

@@ -1,11 +1,14 @@
 import { PeerFault } from '../p2p/disconnect.ts'
 import type { Eth, EthPeer } from '../protocols/eth/types.ts'
 import type { Clock } from '../runtime/clock.ts'
+import type { Environment } from '../runtime/environment.ts'
 import { codeOf, KeelsonError } from '../runtime/errors.ts'
+import type { Counter } from '../runtime/metrics.ts'
 import type { TaskGroup } from '../runtime/tasks.ts'
 import { MINUTE_MS, SECOND_MS } from '../runtime/units.ts'
 import { type Ask, type FetchKind, FetchQueue, type Task } from './fetch-queue.ts'
 import type { PeerRates } from './peer-rates.ts'
+import type { QueueProgress } from './types.ts'
 
 /** How often lateness, rests and new peers are looked at. Replies are acted on at once. */
 const TICK_MS = 250
@@ -41,12 +44,18 @@ export class Scheduler {
   private readonly rates: PeerRates
   private readonly tasks: TaskGroup
   private readonly clock: Clock
+  private readonly requests: Counter
 
-  constructor(eth: Pick<Eth, 'peers'>, rates: PeerRates, tasks: TaskGroup, clock: Clock) {
+  constructor(eth: Pick<Eth, 'peers'>, rates: PeerRates, tasks: TaskGroup, { clock, metrics }: Environment) {
     this.eth = eth
     this.rates = rates
     this.tasks = tasks
     this.clock = clock
+    this.requests = metrics.counter({
+      name: 'sync_requests_total',
+      help: 'Requests of the downloader, by how they ended: delivered, empty, timeout, lie or left',
+      labels: ['queue', 'outcome'],
+    })
     tasks.every('schedule', TICK_MS, () => this.tick())
   }
 
@@ -78,6 +87,10 @@ export class Scheduler {
     while (offers.length > 0) offers = offers.filter(({ queue, peer }) => this.offer(queue, peer, targetMs))
   }
 
+  progress(): QueueProgress[] {
+    return Array.from(this.queues, ({ progress }) => progress).sort((a, b) => (a.name < b.name ? -1 : 1))
+  }
+
   /** When the peer last answered one of the queues' requests. */
   lastReplyMs(peer: EthPeer): number {
     return this.loadOf(peer).lastReplyMs
@@ -90,7 +103,8 @@ export class Scheduler {
       if (nowMs - queue.activeMs < STALL_MS) continue
       const count = this.eth.peers().length
       const who = count === 0 ? 'there are no peers to send' : `none of the ${count} connected peers has sent`
-      throw new KeelsonError('STALLED', `for ${STALL_MS / SECOND_MS} s ${who} the ${queue.kind.name} that come next`)
+      const { name, stallCode = 'STALLED' } = queue.kind
+      throw new KeelsonError(stallCode, `for ${STALL_MS / SECOND_MS} s ${who} the ${name} that come next`)
     }
     this.assign()
   }
@@ -152,6 +166,7 @@ export class Scheduler {
     const rate = this.rates.of(peer, kind.name)
     const count = kind.count(reply)
     if (count === 0) {
+      this.count(queue, 'empty')
       rate.cameEmpty(nowMs)
       queue.markLacking(tasks, peer, nowMs)
       return
@@ -159,18 +174,27 @@ export class Scheduler {
     rate.delivered(count, nowMs - ask.sentMs, busyMs)
     if (!this.queues.has(queue)) return
     await kind.accept(reply, items, peer)
+    this.count(queue, 'delivered')
     queue.activeMs = this.clock.monotonic()
+  }
+
+  private count(queue: AnyQueue, outcome: string): void {
+    this.requests.add(1, { queue: queue.kind.name, outcome })
   }
 
   /** Throws what is not the peer's doing, which ends the sync with nobody blamed. */
   private judge(error: unknown, queue: AnyQueue, { peer, sentMs }: Ask, load: Load): void {
-    if (error instanceof PeerFault) peer.penalise(error.penalty, error.message)
-    else if (codeOf(error) === 'TIMEOUT') {
+    if (error instanceof PeerFault) {
+      this.count(queue, 'lie')
+      peer.penalise(error.penalty, error.message)
+    } else if (codeOf(error) === 'TIMEOUT') {
+      this.count(queue, 'timeout')
       this.rates.of(peer, queue.kind.name).reset()
       // Requests that were in flight together count as one timeout.
       if (sentMs < load.lastTimeoutMs) return
       load.lastTimeoutMs = this.clock.monotonic()
       if (++load.timeouts >= MAX_TIMEOUTS) peer.penalise('useless', 'it does not answer requests')
-    } else if (codeOf(error) !== 'PEER_LEFT') throw error
+    } else if (codeOf(error) === 'PEER_LEFT') this.count(queue, 'left')
+    else throw error
   }
 }

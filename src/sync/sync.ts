@@ -43,11 +43,18 @@ const DEFAULT_BUFFER_BYTES = 64 * MiB
 const CHECK_MS = 2 * SECOND_MS
 /** After a fault of our own, which an immediate retry would only repeat. */
 const LOCAL_FAULT_PAUSE_MS = 10 * SECOND_MS
+/** Lets the peer that disputed a pivot come out of a rest. */
+const DISPUTE_PAUSE_MS = 2 * SECOND_MS
 const NO_TARGET_REMINDER_MS = 2 * MINUTE_MS
 /** No reorg of a trusted head is this deep, so a sync with more left than this is still on the right way. */
 const FAR_FROM_TARGET_BLOCKS = 1024
 
 const LEAD_FAILURES: readonly unknown[] = ['TIMEOUT', 'WITHHELD', 'CHAIN_CHANGED', 'STALLED']
+/** `HAS_STATE`: a block was sealed or relayed just as a download began, so the next round executes. */
+const INTERRUPTIONS: readonly unknown[] = ['CANCELLED', 'PEER_LEFT', 'HAS_STATE']
+/** Any peer may be the cause. */
+const BLAMELESS_FAILURES: readonly unknown[] = [FUTURE_BLOCK, 'STATE_STALLED']
+const STALLS: readonly unknown[] = ['STALLED', 'STATE_STALLED']
 const HOPELESS: readonly unknown[] = ['UNREACHABLE_TARGET', 'UNSUPPORTED_FORK', 'REORG_TOO_DEEP']
 
 const hashOf = (target: Hash | Header): Hash => ('hash' in target ? target.hash : target)
@@ -81,6 +88,7 @@ class Downloader implements SyncService {
 
   start(): void {
     this.unsubscribe = this.context.eth.joined.subscribe(() => this.wake())
+    this.tasks.spawn('roll back', () => this.strategy.dropUnfounded())
     this.tasks.every('check peers', CHECK_MS, () => this.wake())
     this.tasks.every('remind', NO_TARGET_REMINDER_MS, () => this.remindOfTarget())
     this.wake()
@@ -94,7 +102,10 @@ class Downloader implements SyncService {
   }
 
   progress(): SyncProgress | undefined {
-    return this.context.progress.current()
+    const { progress } = this.context
+    return (
+      progress.current() ?? (this.strategy.lacksState ? progress.paused(this.strategy.state.progress()) : undefined)
+    )
   }
 
   ratesOf(peer: EthPeer): Record<string, PeerRate> {
@@ -125,10 +136,11 @@ class Downloader implements SyncService {
 
   /** Whether the round in progress is worth finishing before the new target gets its own. */
   private leadsTowards(target: Hash | Header, previous: Hash | undefined): boolean {
-    const progress = this.progress()
-    if (!this.running?.toTarget || !progress || this.context.chain.header(hashOf(target))) return false
+    const progress = this.context.progress.current()
+    if (!this.running?.toTarget || !progress) return false
     // A pivot follows the target by itself.
-    if (this.context.chain.stateDownload() && this.strategy.mayUsePivot) return true
+    if (this.strategy.lacksState && this.strategy.mayUsePivot) return true
+    if (this.context.chain.header(hashOf(target))) return false
     const isChild = 'hash' in target && previous?.equals(target.parentHash) === true
     return isChild || progress.highestBlock - progress.currentBlock > FAR_FROM_TARGET_BLOCKS
   }
@@ -164,7 +176,8 @@ class Downloader implements SyncService {
       progress.done()
       return undefined
     } catch (error) {
-      if (codeOf(error) === 'STALLED') this.strategy.noteStall()
+      if (codeOf(error) === 'STATE_STALLED') this.strategy.noteStateStall()
+      await this.strategy.dropUnfounded().catch((fault) => this.localFault(fault))
       progress.failed(String(codeOf(error) ?? 'INTERNAL'), messageOf(error))
       return error
     } finally {
@@ -184,7 +197,8 @@ class Downloader implements SyncService {
     const code = codeOf(error)
     const why = messageOf(error)
     if (error === undefined) this.leads.succeeded(lead)
-    else if (code === 'CANCELLED' || code === 'PEER_LEFT') log.debug('Sync interrupted', { why })
+    else if (INTERRUPTIONS.includes(code)) log.debug('Sync interrupted', { why })
+    else if (code === 'DISPUTED') log.info('The pivot is put off', { why })
     // Only this peer is given up, since a single header with a late time is all that it takes to get here.
     else if (code === 'UNSUPPORTED_FORK' || code === 'NEEDS_TARGET') {
       this.leads.retire(lead)
@@ -192,11 +206,11 @@ class Downloader implements SyncService {
     } else {
       if (error instanceof PeerFault) lead.penalise(error.penalty, why)
       else if (LEAD_FAILURES.includes(code)) this.leads.failed(lead, why)
-      else if (code === FUTURE_BLOCK) this.leads.rest(lead)
+      else if (BLAMELESS_FAILURES.includes(code)) this.leads.rest(lead)
       else return this.localFault(error)
       log.warn('Could not sync from a peer', { peer: lead.id, why })
     }
-    return 0
+    return code === 'DISPUTED' ? DISPUTE_PAUSE_MS : 0
   }
 
   /** Returns how long to pause. */
@@ -216,8 +230,8 @@ class Downloader implements SyncService {
     const hopeless = invalid || HOPELESS.includes(code)
     if ((error === undefined || hopeless) && this.target === target) this.target = undefined
     if (hopeless) log.error('Sync stopped', { why: messageOf(error) })
-    else if (code === 'STALLED') log.warn('Sync is stalled, and keeps trying', { why: messageOf(error) })
-    else if (error !== undefined && code !== 'CANCELLED') return this.localFault(error)
+    else if (STALLS.includes(code)) log.warn('Sync is stalled, and keeps trying', { why: messageOf(error) })
+    else if (error !== undefined && !INTERRUPTIONS.includes(code)) return this.localFault(error)
     return 0
   }
 

@@ -6,13 +6,18 @@ import type { Subscribable } from '../runtime/feed.ts'
 
 export type SyncMode = 'full' | 'fast' | 'snap' | 'light'
 
-/** Downloaded since the node started. */
+/** Downloaded since the node started. The healed codes are those of `codes` that came after the ranges. */
 export interface StateCounts {
   accounts: number
+  accountBytes: number
   slots: number
+  slotBytes: number
   codes: number
+  codeBytes: number
+  healedCodes: number
+  healedCodeBytes: number
   nodes: number
-  bytes: number
+  nodeBytes: number
 }
 
 export interface StateProgress extends Readonly<StateCounts> {
@@ -20,8 +25,21 @@ export interface StateProgress extends Readonly<StateCounts> {
   readonly phase: 'ranges' | 'healing'
   /** Of the accounts' key space, between 0 and 1. */
   readonly shareDone: number
-  /** Trie nodes and codes that are known to be missing. */
-  readonly pending: number
+  /** Of every kind together. */
+  readonly bytes: number
+  /** Known to be missing. */
+  readonly pendingNodes: number
+  readonly pendingCodes: number
+}
+
+/** A task is a run of up to 192 headers, a block's body or receipts, a range of keys, a trie, a trie node or a code. */
+export interface QueueProgress {
+  readonly name: string
+  /** Tasks that no peer has been asked for. */
+  readonly waiting: number
+  readonly inFlight: number
+  /** Since the queue was opened. */
+  readonly done: number
 }
 
 /** A sync in progress. The block numbers are those of `eth_syncing`. */
@@ -36,6 +54,7 @@ export interface SyncProgress {
   readonly gasPerSecond: number
   /** Undefined until there is a rate. */
   readonly secondsLeft: number | undefined
+  readonly queues: readonly QueueProgress[]
   /** Undefined unless this sync has downloaded state. */
   readonly state?: StateProgress | undefined
 }
@@ -61,7 +80,7 @@ export interface PeerRate {
 
 /** The downloader. Before the merge it follows the peer with the most total difficulty by itself. */
 export interface Sync {
-  /** Undefined while idle. */
+  /** Undefined while idle, unless a fast or snap sync is unfinished. */
   progress(): SyncProgress | undefined
   /** Each `started` is followed by one `done` or `failed`, with `progress` about once a second in between. */
   readonly events: Subscribable<SyncEvent>

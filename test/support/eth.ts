@@ -1,5 +1,6 @@
 import { openChain } from '../../src/chain/open.ts'
 import { createEth } from '../../src/protocols/eth/eth.ts'
+import { serveNodeData } from '../../src/protocols/eth/serve.ts'
 import { createSnap } from '../../src/protocols/snap/snap.ts'
 import { Feed } from '../../src/runtime/feed.ts'
 import { createMemoryDatabase } from '../../src/store/memory.ts'
@@ -49,7 +50,7 @@ export async function addSyncingNode(world, genesis, options = {}) {
   await writer.importBlocks(blocks.map(({ raw }) => raw))
   const eth = createEth({ network, chain: reader, updates: writer.updates, networkId: 1n }, env)
   const parts = { eth, chain: reader, writer: alterWriter(writer), jobs, database: disk.sync, bufferBytes }
-  if (options.indexNodes) eth.handle({ getNodeData: (_, hash) => reader.code(hash) ?? reader.trieNode(hash) })
+  if (options.indexNodes) eth.handle({ getNodeData: (_, hashes) => jobs.run(serveNodeData, hashes) })
   const snap = mode && createSnap({ network, jobs: options.alterSnapJobs?.(jobs) ?? jobs, clock: env.clock })
   const sync = createSync({ ...parts, downloads, mode, snap }, env)
   const events = []

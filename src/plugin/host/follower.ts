@@ -100,6 +100,8 @@ export async function follow<Prepared>(follower: Follower<Prepared>, deps: Follo
   for (await nextTurn(); !signal.aborted; await nextTurn()) {
     woken = deferred()
     chain.refresh()
+    // The blocks that a fast or snap sync leapt over were never the latest.
+    if (from === 'latest' && cursor.first === 1 && !cursor.last) cursor = { ...cursor, first: chain.oldestState() + 1 }
     const { batch, next } = readBatch(chain, cursor, follower.changes ?? false)
     if (batch.reverted.length + batch.applied.length === 0) {
       await woken.promise

@@ -1,12 +1,7 @@
 import { writeBlockFile } from '../../chain/files/write.ts'
 import { type Bytes, type ChainReader, type CommandContext, KeelsonError } from '../../plugin/index.ts'
+import { blockNumber } from './block-number.ts'
 import { createProgress } from './progress.ts'
-
-function blockNumber(text: string, what: string): number {
-  const number = /^(\d+|0x[0-9a-f]+)$/i.test(text) ? Number(text) : Number.NaN
-  if (Number.isSafeInteger(number)) return number
-  throw new KeelsonError('BAD_USAGE', `${what} must be a block number, not "${text}"`)
-}
 
 function* rawBlocks(chain: ChainReader, first: number, last: number, onBlock: (number: number) => void) {
   for (let number = first; number <= last; number++) {

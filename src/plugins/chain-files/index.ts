@@ -1,4 +1,4 @@
-import { definePlugin } from '../../plugin/index.ts'
+import { definePlugin, KeelsonError } from '../../plugin/index.ts'
 
 export default definePlugin({
   name: 'chain-files',
@@ -16,9 +16,19 @@ export default definePlugin({
     },
     {
       name: 'import',
-      usage: 'FILE...',
+      usage: '[FILE...]',
       description: 'Verify and execute RLP (plain or .gz) or era1 blocks, skipping known ones',
-      run: async (context) => (await import('./import.ts')).importFiles(context),
+      flags: {
+        from: { type: 'path', placeholder: 'DATADIR', description: 'Sync from this data directory, in place of files' },
+      },
+      async run(context) {
+        const { from } = context.settings as { from?: string }
+        if (!from === (context.args.length === 0)) {
+          throw new KeelsonError('BAD_USAGE', 'usage: keelson import FILE..., or keelson import --from DATADIR')
+        }
+        if (from) await (await import('./import-datadir.ts')).importDatadir(from, context)
+        else await (await import('./import.ts')).importFiles(context)
+      },
     },
     {
       name: 'export',

@@ -115,6 +115,7 @@ export class Sealer {
     const earlier = this.record.sealedOn(parent, signer)
     if (earlier) return this.release(decodeBlock(earlier), parent, signer)
     const draft = await this.draftWhenDue(parent, snapshot, signer, signal)
+    if (chain.stateDownload()) return this.sealOn(parent, signal)
     const seal = node.services.get(Accounts).signHash(signer, cliqueSealHash(draft.header))
     const block = createBlock(withCliqueSeal(draft.header, seal), draft)
     this.record.save(parent, signer, block.raw)
@@ -128,9 +129,11 @@ export class Sealer {
   }
 
   private async waitForSync(head: Header, signal: AbortSignal): Promise<void> {
-    const { clock, node } = this.context
+    const { chain, clock, node } = this.context
     const isBehind = (): boolean => (node.sync.progress()?.highestBlock ?? 0) > head.number
-    for (let waitedMs = 0; waitedMs < SYNC_PATIENCE_MS && isBehind(); waitedMs += SYNC_POLL_MS) {
+    for (let waitedMs = 0; ; waitedMs += SYNC_POLL_MS) {
+      // While the state is downloaded the head stays at the genesis, however far the verified chain has come.
+      if (!chain.stateDownload() && (waitedMs >= SYNC_PATIENCE_MS || !isBehind())) return
       await sleep(clock, SYNC_POLL_MS, signal)
     }
   }

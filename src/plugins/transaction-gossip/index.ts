@@ -9,6 +9,7 @@ const OLD_HEAD_MS = 10 * MINUTE_MS
 
 /** The height of a sync is a peer's claim, so the age of our own head must bear it out. */
 function isFarBehind({ node, chain, clock }: PluginContext): boolean {
+  if (chain.stateDownload()) return true
   const progress = node.sync.progress()
   if (!progress || progress.highestBlock - progress.currentBlock <= FAR_BEHIND_BLOCKS) return false
   return clock.now() - Number(chain.head().timestamp) * SECOND_MS > OLD_HEAD_MS

@@ -102,7 +102,9 @@ export function createEth({ network, chain, updates, networkId }: EthOptions, en
       if (peer.features.blockRange) void peer.sendBlockRange(head)
       // EIP-3675: no block after the merge is gossiped.
       else if (!isProofOfStake(head) && (peer.head.totalDifficulty ?? 0n) < totalDifficulty) {
-        void peer.sendNewBlock(expectDefined(chain.rawBlock(head.hash), 'the head block'), totalDifficulty)
+        // A light client has only the header.
+        const block = chain.rawBlock(head.hash)
+        if (block) void peer.sendNewBlock(block, totalDifficulty)
       }
     }
   }

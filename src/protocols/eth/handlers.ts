@@ -1,4 +1,3 @@
-import type { Bytes } from '../../primitives/bytes.ts'
 import type { EthHandlers } from './types.ts'
 
 /** One handler for each message, which calls whichever are attached at the time. */
@@ -7,7 +6,7 @@ export function combineHandlers(attached: ReadonlySet<EthHandlers>): Required<Et
     return Promise.all([...attached].map(async (handlers) => call(handlers))).then(() => {})
   }
 
-  function askEach(call: (handlers: EthHandlers) => Bytes | undefined): Bytes | undefined {
+  function askEach<Answer>(call: (handlers: EthHandlers) => Answer | undefined): Answer | undefined {
     for (const handlers of attached) {
       const found = call(handlers)
       if (found) return found

@@ -1,4 +1,5 @@
 // Answers to requests for history, limited in both bytes and look-ups.
+import { defineJob } from '../../chain/jobs.ts'
 import type { ChainReader } from '../../chain/types.ts'
 import type { Bytes, Hash } from '../../primitives/bytes.ts'
 import type { Header } from '../../primitives/header.ts'
@@ -49,6 +50,11 @@ export function serveFound(hashes: readonly Hash[], find: (hash: Hash) => Bytes 
   }
   return fillReply(found())
 }
+
+/** A job, because the first request for an older state undoes up to 128 blocks. */
+export const serveNodeData = defineJob(import.meta.url, 'serveNodeData', (hashes: readonly Hash[], { chain }) =>
+  serveFound(hashes, (hash) => chain.code(hash) ?? chain.trieNode(hash)),
+)
 
 function* matchingHeaders(chain: ChainReader, { origin, limit, skip = 0, reverse }: HeaderQuery): Iterable<Bytes> {
   let side: Header | undefined = typeof origin === 'number' ? undefined : chain.header(origin)

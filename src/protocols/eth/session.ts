@@ -40,7 +40,7 @@ const MIN_REQUEST_BYTES = 16 * KiB
 const MAX_POOL_LOOKUPS = 4096
 
 /** Builds the fields of a reply. */
-type Answer = () => RlpValue[]
+type Answer = () => RlpValue[] | Promise<RlpValue[]>
 
 /** Handles what one peer sends. */
 export class EthSession {
@@ -118,7 +118,7 @@ export class EthSession {
     if (peer.signal.aborted) return
     let fields: RlpValue[] = code === EthCode.receipts && peer.features.partialReceipts ? [0, []] : [[]]
     try {
-      fields = answer()
+      fields = await answer()
     } catch (error) {
       // Even bad RLP is our fault here, since it came from our own database.
       if (error instanceof PeerFault) return peer.penalise(error.penalty, error.message)
@@ -142,7 +142,7 @@ export class EthSession {
     const firstIndex = partial ? Number(fields.uint64()) : 0
     const hashes: Hash[] = readLeadingHashes(fields, MAX_LOOKUPS)
     if (code === EthCode.getBlockBodies) return () => [serveBodies(chain, hashes).map(encoded)]
-    if (code === EthCode.getNodeData) return () => [serveFound(hashes, (hash) => handlers.getNodeData(peer, hash))]
+    if (code === EthCode.getNodeData) return async () => [(await handlers.getNodeData(peer, hashes)) ?? []]
     if (!partial) return () => [serveReceipts(chain, peer.features, hashes).map(encoded)]
     return () => {
       const { lists, incomplete } = servePartialReceipts(chain, hashes, firstIndex)

@@ -113,8 +113,8 @@ export interface EthHandlers {
   pooledTransactions?(peer: EthPeer, transactions: readonly Bytes[], requested: readonly Hash[]): Handled
   /** Answers `GetPooledTransactions`, a hash at a time, until the reply is full. */
   getPooledTransaction?(peer: EthPeer, hash: Hash): Bytes | undefined
-  /** Answers `GetNodeData` in the same way. */
-  getNodeData?(peer: EthPeer, hash: Hash): Bytes | undefined
+  /** Answers a whole `GetNodeData`. */
+  getNodeData?(peer: EthPeer, hashes: readonly Hash[]): Promise<Bytes[]> | undefined
 }
 
 /** The eth protocol, over all peers. */

@@ -61,8 +61,14 @@ export class ChainDriver {
     const { hash } = block.header
     const verdict = this.knownInvalid(block.header)
     if (verdict) return verdict
+    const orphan = (): Orphan => ({ header: decodeHeader(copyOf(block.header.raw)), raw: block.raw })
+    // Downloaded blocks are stored and canonical, but nothing has shown them to be valid yet.
+    if (this.chain.stateDownload()) {
+      this.orphans.set(keyOf(hash), orphan())
+      return SYNCING
+    }
     if (!this.chain.header(hash)) {
-      const failure = await this.connect({ header: decodeHeader(copyOf(block.header.raw)), raw: block.raw })
+      const failure = await this.connect(orphan())
       if (failure) return failure
     }
     return this.wasExecuted(block.header) ? valid(hash) : ACCEPTED
@@ -82,8 +88,8 @@ export class ChainDriver {
     const failure = this.invalid.get(keyOf(choice.head)) ?? (orphan && (await this.connect(orphan)))
     if (failure?.status === 'INVALID') return failure
     const head = chain.header(choice.head)
-    if (!head) {
-      this.options.sync.syncTo(orphan?.header ?? choice.head)
+    if (!head || chain.stateDownload()) {
+      this.options.sync.syncTo(head ?? orphan?.header ?? choice.head)
       this.gaveTarget = true
       return SYNCING
     }

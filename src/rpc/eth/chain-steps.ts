@@ -19,7 +19,10 @@ export async function walkFrom(source: ChainSource, start: Header, maxBlocks: nu
     reached = (await source.header(reached.parentHash)) ?? source.head()
   }
   steps.reverse()
-  for (let count = 0; count < maxBlocks; count++) {
+  // A fast or snap sync stores blocks beyond the head, and then leaps from the genesis to its pivot.
+  const pivot = reached.number === 0 ? source.retention().state.oldestBlock : 0
+  if (pivot > 0) reached = (await source.header(pivot - 1)) ?? reached
+  for (let count = 0; count < maxBlocks && reached.number < source.head().number; count++) {
     const next = await source.header(reached.number + 1)
     if (!next?.parentHash.equals(reached.hash)) break
     steps.push({ header: next, removed: false })

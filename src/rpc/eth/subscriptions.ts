@@ -1,11 +1,11 @@
-import { toHex, toQuantity } from '../../primitives/bytes.ts'
+import { toHex } from '../../primitives/bytes.ts'
 import { sleep } from '../../runtime/clock.ts'
 import { codeOf } from '../../runtime/errors.ts'
 import { Feed, type Subscribable } from '../../runtime/feed.ts'
 import { SECOND_MS } from '../../runtime/units.ts'
-import type { SyncProgress } from '../../sync/types.ts'
 import { RpcCode } from '../errors.ts'
 import { headerJson } from '../json/block.ts'
+import { progressJson } from '../json/progress.ts'
 import type { LogJson } from '../json/receipt.ts'
 import type { JsonObject } from '../json/values.ts'
 import { asBoolean, optional, readParams } from '../params.ts'
@@ -78,14 +78,6 @@ class ChainFeeds {
 
 function listen<T>(feed: Subscribable<T> | undefined, { signal }: RpcSubscriber, listener: (value: T) => void): void {
   if (feed) signal.addEventListener('abort', feed.subscribe(listener))
-}
-
-function progressJson({ startingBlock, currentBlock, highestBlock }: SyncProgress): JsonObject {
-  return {
-    startingBlock: toQuantity(startingBlock),
-    currentBlock: toQuantity(currentBlock),
-    highestBlock: toQuantity(highestBlock),
-  }
 }
 
 export function addSubscriptions(backend: Backend): void {

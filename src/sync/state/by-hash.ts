@@ -35,7 +35,7 @@ export class HashDownload<Item extends { readonly hash: Hash }> {
   private queued = 0
 
   constructor(session: StateSession, blobs: Blobs<Item>) {
-    const { snap, writer, counts } = session
+    const { snap, writer } = session
     this.queue = session.queue({
       name: blobs.name,
       maxItems: blobs.maxItems,
@@ -55,7 +55,6 @@ export class HashDownload<Item extends { readonly hash: Hash }> {
       accept: (reply, slots) => {
         const found = this.match(reply, slots)
         const bytes = found.reduce((sum, [, blob]) => sum + blob.length, 0)
-        counts.bytes += bytes
         blobs.store(found, bytes)
         this.refill()
       },
@@ -104,6 +103,7 @@ export function nodeDownload(session: StateSession): HashDownload<WantedNode> {
     overSnap: (peer, nodes, options) => peer.getTrieNodes(session.root, nodes, options),
     store(found, bytes) {
       session.counts.nodes += found.length
+      session.counts.nodeBytes += bytes
       session.writer.add({ nodes: found.map(([{ owner, path }, encoding]) => ({ owner, path, encoding })) }, bytes)
     },
   })
@@ -119,7 +119,13 @@ export function codeDownload(session: StateSession): HashDownload<{ hash: Hash }
         options,
       ),
     store(found, bytes) {
-      session.counts.codes += found.length
+      const { counts } = session
+      counts.codes += found.length
+      counts.codeBytes += bytes
+      if (session.isHealing()) {
+        counts.healedCodes += found.length
+        counts.healedCodeBytes += bytes
+      }
       session.writer.add({ codes: found.map(([, code]) => code) }, bytes)
     },
   })

@@ -128,7 +128,7 @@ export class RangeDownload {
   private write(owner: Key, leaves: Bytes | undefined, count: number, onWritten: () => void): void {
     const { writer, counts } = this.session
     counts[owner ? 'slots' : 'accounts'] += count
-    counts.bytes += leaves?.length ?? 0
+    counts[owner ? 'slotBytes' : 'accountBytes'] += leaves?.length ?? 0
     writer.add({ ranges: leaves && [{ owner, leaves }] }, leaves?.length ?? 0, onWritten)
   }
 

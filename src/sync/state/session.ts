@@ -13,6 +13,7 @@ export interface StateSession {
   readonly jobs: JobRunner
   readonly writer: StateWriter
   readonly counts: StateCounts
+  isHealing(): boolean
   /** A queue that is closed with the session. Replies that come after that are ignored. */
   queue<Item, Reply>(kind: FetchKind<Item, Reply>): FetchQueue<Item, Reply>
 }

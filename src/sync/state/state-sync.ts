@@ -1,5 +1,5 @@
 import type { JobRunner } from '../../chain/jobs.ts'
-import type { ChainReader, DownloadWriter } from '../../chain/types.ts'
+import type { ChainReader, DownloadWriter, StateDownloadStatus } from '../../chain/types.ts'
 import type { Hash } from '../../primitives/bytes.ts'
 import type { Snap } from '../../protocols/snap/types.ts'
 import { assert, expectDefined } from '../../runtime/errors.ts'
@@ -31,11 +31,20 @@ const SLOW_HEALING_PIVOTS = 4
 
 /** Downloads the state of one pivot after another. Each starts from whatever the last left, even across a restart. */
 export class StateSync {
-  /** False once the latest pivot's state is whole. */
-  isRunning = false
   private readonly options: StateSyncOptions
-  readonly counts: StateCounts = { accounts: 0, slots: 0, codes: 0, nodes: 0, bytes: 0 }
-  private describe: (() => Omit<StateProgress, keyof StateCounts>) | undefined
+  readonly counts: StateCounts = {
+    accounts: 0,
+    accountBytes: 0,
+    slots: 0,
+    slotBytes: 0,
+    codes: 0,
+    codeBytes: 0,
+    healedCodes: 0,
+    healedCodeBytes: 0,
+    nodes: 0,
+    nodeBytes: 0,
+  }
+  private describe: (() => Omit<StateProgress, keyof StateCounts | 'bytes'>) | undefined
   private lastHealed: Hash | undefined
   private healedPivots = 0
 
@@ -45,7 +54,9 @@ export class StateSync {
 
   /** Undefined until a download has started. */
   progress(): StateProgress | undefined {
-    return this.describe && { ...this.counts, ...this.describe() }
+    const { counts } = this
+    const bytes = counts.accountBytes + counts.slotBytes + counts.codeBytes + counts.nodeBytes
+    return this.describe && { ...counts, bytes, ...this.describe() }
   }
 
   /** Resolves when the whole state under `root` is stored. To move the pivot, abort `signal` and call it again. */
@@ -57,8 +68,7 @@ export class StateSync {
     const { chain, downloads, jobs, snap } = this.options
     // This also waits for the last pivot's final write, and marks the state as incomplete.
     let storedRoot = (await downloads.importState({})).root
-    const status = (): NonNullable<ReturnType<ChainReader['stateDownload']>> =>
-      expectDefined(chain.stateDownload(), 'the download')
+    const status = (): StateDownloadStatus => expectDefined(chain.stateDownload(), 'the download')
     signal.throwIfAborted()
 
     const changed = new Condition()
@@ -81,11 +91,11 @@ export class StateSync {
       },
     })
     const queue: StateSession['queue'] = (kind) => {
-      const made = scheduler.queue(kind)
+      const made = scheduler.queue({ ...kind, stallCode: 'STATE_STALLED' })
       queues.push(made)
       return made
     }
-    const session: StateSession = { root, snap, jobs, writer, counts: this.counts, queue }
+    const session: StateSession = { root, snap, jobs, writer, counts: this.counts, queue, isHealing: () => !ranges }
     const codes = codeDownload(session)
     const nodes = nodeDownload(session)
     const settle = (isDone: () => boolean): Promise<void> => {
@@ -101,12 +111,11 @@ export class StateSync {
     this.describe = () => ({
       phase: ranges ? 'ranges' : 'healing',
       shareDone: ranges?.shareDone ?? 1,
-      pending: nodes.pending + codes.pending,
+      pendingNodes: nodes.pending,
+      pendingCodes: codes.pending,
     })
 
     try {
-      this.isRunning = true
-      wantStoredCode()
       if (snap && !storedRoot.equals(root)) {
         const download = new RangeDownload(
           session,
@@ -124,12 +133,12 @@ export class StateSync {
         this.noteHealing(root)
         nodes.want([{ owner: '', path: '', hash: root }])
       }
+      // Code that an earlier pivot wanted waits until now, when healing has removed the accounts that no peer has.
       do {
         await settle(() => nodes.pending + codes.pending === 0)
         wantStoredCode()
       } while (codes.pending > 0)
       assert(storedRoot.equals(root), 'healing ends at the root that it started from')
-      this.isRunning = false
     } finally {
       for (const made of queues) scheduler.close(made)
     }

@@ -1,0 +1,62 @@
+import { measureDatabase, verifyDatabase } from '../../chain/verify.ts'
+import { type ChainReader, type CommandContext, KeelsonError, toHex } from '../../plugin/index.ts'
+import { GiB, KiB, MiB } from '../../runtime/units.ts'
+import { blockNumber } from '../chain-files/block-number.ts'
+import { createProgress } from '../chain-files/progress.ts'
+import { objectionTo, rewind } from './rewind.ts'
+
+function formatBytes(bytes: number): string {
+  const [size, unit] = bytes >= GiB ? [GiB, 'GiB'] : bytes >= MiB ? [MiB, 'MiB'] : [KiB, 'KiB']
+  return `${(bytes / size).toFixed(1)} ${unit}`
+}
+
+function describe(chain: ChainReader): string[] {
+  const { number, hash } = chain.head()
+  const state = chain.stateDownload()
+    ? `incomplete, with blocks downloaded up to ${chain.historyHead().number}`
+    : `blocks ${chain.oldestState()} to ${number}`
+  return [`Head:  block ${number}, ${toHex(hash)}`, `State: ${state}`]
+}
+
+export async function verify({ openChain, stdout, log, signal }: CommandContext): Promise<void> {
+  const { reader, jobs } = await openChain({ create: false })
+  log.info('Verifying the database', { blocks: reader.historyHead().number + 1 })
+  const counts = await jobs.run(verifyDatabase, undefined, { signal }).catch((error) => {
+    throw signal.aborted ? new KeelsonError('INTERRUPTED', 'the check was interrupted, and proves nothing') : error
+  })
+  const { blocks, transactions, accounts, slots, nodes } = counts
+  const history = `${blocks} blocks, ${transactions} transactions`
+  const verdict = `Sound: ${history}, ${accounts} accounts, ${slots} slots, ${nodes} trie nodes`
+  stdout.write(`${[...describe(reader), verdict].join('\n')}\n`)
+}
+
+export async function printStats({ openChain, stdout }: CommandContext): Promise<void> {
+  const { reader, jobs } = await openChain({ create: false })
+  const tables = (await jobs.run(measureDatabase, undefined)).sort((a, b) => b.bytes - a.bytes)
+  const total = (field: 'entries' | 'bytes'): number => tables.reduce((sum, table) => sum + table[field], 0)
+  const row = (name: string, entries: string, size: string): string =>
+    name.padEnd(16) + entries.padStart(14) + size.padStart(14)
+  const rows = [...tables, { name: 'Total', entries: total('entries'), bytes: total('bytes') }].map(
+    ({ name, entries, bytes }) => row(name, String(entries), formatBytes(bytes)),
+  )
+  stdout.write(`${[...describe(reader), '', row('Table', 'Entries', 'Size'), ...rows].join('\n')}\n`)
+}
+
+export async function rewindChain(context: CommandContext): Promise<void> {
+  const number = blockNumber(context.args[0] ?? '', 'NUMBER')
+  const { reader, writer } = await context.openChain({ create: false })
+  const objection = objectionTo(reader, number)
+  if (objection) throw new KeelsonError('CANNOT_REWIND', objection)
+  const from = reader.head().number
+  const progress = createProgress(context, 'Rewinding')
+  try {
+    await rewind(reader, writer, number, context.signal, (block) =>
+      progress.update((from - block) / (from - number), { block }),
+    )
+  } finally {
+    progress.clear()
+  }
+  const head = reader.head()
+  if (head.number > number) throw new KeelsonError('INTERRUPTED', `the rewind was interrupted at block ${head.number}`)
+  context.log.info('Rewound the chain', { from, head: head.number, hash: head.hash })
+}

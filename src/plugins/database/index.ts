@@ -1,0 +1,25 @@
+import { definePlugin } from '../../plugin/index.ts'
+
+export default definePlugin({
+  name: 'database',
+  description: 'The db commands, and debug_setHead',
+  commands: [
+    {
+      name: 'db verify',
+      description: 'Check the state against its root, and the blocks against their hashes and indexes',
+      run: async (context) => (await import('./commands.ts')).verify(context),
+    },
+    {
+      name: 'db stats',
+      description: 'Show how far the chain reaches, and the size of each table',
+      run: async (context) => (await import('./commands.ts')).printStats(context),
+    },
+    {
+      name: 'db rewind',
+      usage: 'NUMBER',
+      description: 'Move the head back to an earlier block',
+      run: async (context) => (await import('./commands.ts')).rewindChain(context),
+    },
+  ],
+  start: async (context) => (await import('./rewind.ts')).addSetHead(context),
+})
