@@ -41,6 +41,7 @@ async function runCommand(command: Command, args: readonly string[], prepared: P
       closers.push(chain.close)
       return chain
     },
+    syncFromDatadir: async (datadir) => (await import('../node/import-datadir.ts')).importDatadir(datadir, context),
     async startNode(setup) {
       const { createNode } = await import('../node/create-node.ts')
       const node = await createNode({ ...setup, log: setup.log ?? env.log })

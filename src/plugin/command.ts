@@ -68,6 +68,8 @@ export interface CommandContext<F extends Flags = NoFlags> extends Environment {
    * otherwise gets the chain that the flags name, or with `create: false` the error `NO_CHAIN`.
    */
   openChain(options?: { readonly genesis?: GenesisSource | undefined; readonly create?: boolean }): Promise<OpenedChain>
+  /** Opens the chain, and brings it to the head of another data directory's, verifying as it would from a peer. */
+  syncFromDatadir(datadir: string): Promise<void>
   /** Starts a node with just these options, which stops when the command ends. `log` defaults to the command's. */
   startNode(setup: NodeSetup & { readonly log?: Environment['log'] | undefined }): Promise<KeelsonNode>
 }

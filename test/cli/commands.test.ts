@@ -61,6 +61,11 @@ test('a mistyped file or directory changes nothing', async () => {
   }
 })
 
+test('import needs files or a directory', async () => {
+  const { code, stderr } = await keelson('import', '--datadir', temporaryFolder())
+  expect([code, stderr]).toEqual([1, expect.stringContaining('usage: keelson import FILE...')])
+})
+
 test('Ctrl-C ends an import cleanly, and another run finishes it', async () => {
   const { file, run, datadir } = await initialised()
   execFileSync('mkfifo', [file('pipe')])

@@ -42,7 +42,7 @@ test.each([
   ['--port eighty', '--port must be a whole number from 0 to 65535, not "eighty"'],
   ['--gcmode archiv', '--gcmode must be one of full, archive'],
   ['imprt x', 'unknown command "imprt"; did you mean "import"?'],
-  ['import', 'usage: keelson import FILE...'],
+  ['init', 'usage: keelson init GENESIS.json'],
   ['export out.rlp 1', 'usage: keelson export FILE [FIRST LAST]'],
   ['--config /absent.toml', 'cannot read config file /absent.toml: it does not exist'],
 ])('refuses %s', async (line, message) => {

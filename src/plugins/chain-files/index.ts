@@ -26,7 +26,7 @@ export default definePlugin({
         if (!from === (context.args.length === 0)) {
           throw new KeelsonError('BAD_USAGE', 'usage: keelson import FILE..., or keelson import --from DATADIR')
         }
-        if (from) await (await import('./import-datadir.ts')).importDatadir(from, context)
+        if (from) await context.syncFromDatadir(from)
         else await (await import('./import.ts')).importFiles(context)
       },
     },
