@@ -1,7 +1,7 @@
 import { hoodiGenesis } from '@ethereumjs/genesis/hoodi'
 import { cliqueExtraData } from '../consensus/clique/header.ts'
 import { type Address, EMPTY_BYTES, fromHex, padLeft, ZERO_HASH } from '../primitives/bytes.ts'
-import { BLOCK_FORKS, type ChainConfig, TIME_FORKS } from '../primitives/chain-config.ts'
+import { BLOCK_FORKS, type ChainConfig, STANDARD_BLOBS, TIME_FORKS } from '../primitives/chain-config.ts'
 import { INITIAL_BASE_FEE } from '../primitives/fees.ts'
 import type { Genesis, GenesisAccount } from '../primitives/genesis.ts'
 import { BLANK_HEADER } from '../primitives/header.ts'
@@ -56,7 +56,8 @@ function freshConfig({ chainId, engine, fork, config }: FreshGenesisOptions): Ch
     daoForkSupport: false,
     terminalTotalDifficulty: merged ? 0n : undefined,
     terminalTotalDifficultyPassed: merged,
-    blobSchedule: {},
+    // geth wants these spelled out.
+    blobSchedule: STANDARD_BLOBS,
     depositContractAddress: DEPOSIT_CONTRACT,
     ...config,
     forkBlocks: { ...Object.fromEntries(BLOCK_FORKS.filter(applies).map((name) => [name, 0])), ...config?.forkBlocks },

@@ -31,6 +31,8 @@ export class Connector {
   /** Oldest first. */
   private readonly inbound = new Set<AbortController>()
   private readonly outbound = new Set<AbortController>()
+  /** Handshakes whose other end has shown a key, which takes more than opening a socket. */
+  private readonly authenticated = new WeakSet<AbortSignal>()
   private stopped = false
 
   constructor(options: NetworkOptions, screen: Screen, env: Environment) {
@@ -47,9 +49,10 @@ export class Connector {
     return this.offersOf(this.protocols.values()).map(formatCapability)
   }
 
-  /** At the limit the oldest handshake gives way, so that connections which stall cannot lock honest ones out. */
+  /** At the limit the oldest silent handshake gives way, so that connections which stall cannot lock honest ones out. */
   accept(connection: Connection): Promise<Greeted> {
-    const [oldest] = this.inbound
+    const attempts = [...this.inbound]
+    const oldest = attempts.find(({ signal }) => !this.authenticated.has(signal)) ?? attempts[0]
     if (oldest && this.inbound.size >= (this.options.maxPendingPeers || DEFAULT_MAX_PENDING_PEERS)) {
       this.inbound.delete(oldest)
       oldest.abort(new Rejection('too many peers', 'too many handshakes were in progress'))
@@ -108,6 +111,7 @@ export class Connector {
     let pipe: MessagePipe | undefined
     try {
       pipe = await abortable(connection.authenticate(options.privateKey, key), signal)
+      this.authenticated.add(signal)
       const id = nodeIdOf(pipe.remoteKey)
       this.screen(id, inbound)
       const capabilities = this.offersOf(this.protocols.values())

@@ -32,6 +32,12 @@ export interface BlobParameters {
   readonly baseFeeUpdateFraction: bigint
 }
 
+/** EIP-4844's and EIP-7691's, which apply unless a chain's `blobSchedule` says otherwise. */
+export const STANDARD_BLOBS = {
+  cancun: { target: 3, max: 6, baseFeeUpdateFraction: 3_338_477n },
+  prague: { target: 6, max: 9, baseFeeUpdateFraction: 5_007_716n },
+} as const satisfies ChainConfig['blobSchedule']
+
 export interface CliqueConfig {
   readonly kind: 'clique'
   /** Seconds between blocks. Zero seals only when there are transactions. */

@@ -5,6 +5,7 @@ import {
   type ChainConfig,
   isBlockForkActive,
   isTimeForkActive,
+  STANDARD_BLOBS,
   TIME_FORKS,
   type TimeFork,
 } from './chain-config.ts'
@@ -192,14 +193,14 @@ const CHANGES: Partial<Record<Fork, Partial<ForkRules>>> = {
   cancun: {
     beaconRoot: true,
     destroysOnlyNewContracts: true,
-    blobs: { target: 3, max: 6, baseFeeUpdateFraction: 3_338_477n },
+    blobs: STANDARD_BLOBS.cancun,
   },
   prague: {
     requests: true,
     blockHashHistory: true,
     delegation: true,
     calldataFloor: true,
-    blobs: { target: 6, max: 9, baseFeeUpdateFraction: 5_007_716n },
+    blobs: STANDARD_BLOBS.prague,
   },
   osaka: { blobReservePrice: true, maxBlockBytes: 8_388_608, maxTransactionGas: 16_777_216n, maxTransactionBlobs: 6 },
 }

@@ -188,6 +188,25 @@ test('500 stalled handshakes hold 50 connections at most, and lock nobody out', 
   expect([bob.host.openConnections, ann.reasons]).toEqual([2, []])
 })
 
+test('a handshake that has authenticated outlasts a stream of connections that stall', async () => {
+  const { world, clock, bob } = await connectedPair()
+  const staller = world.internet.addHost()
+  const honest = await addNode(world)
+  const pipe = await clock.settle(
+    honest.host
+      .dial(bob.network.listening, new AbortController().signal)
+      .then((connection) => connection.authenticate(honest.privateKey, parseEnode(bob.url()).publicKey)),
+  )
+  // Its `Hello` shows that Bob has authenticated us.
+  await clock.settle(pipe.receive())
+  await clock.settle(
+    Promise.all(Array.from({ length: 200 }, () => staller.dial(bob.network.listening, new AbortController().signal))),
+  )
+  expect(honest.host.openConnections).toBe(1)
+  await clock.advance(1000)
+  expect([honest.host.openConnections, bob.host.openConnections]).toEqual([1, 51])
+})
+
 const throwing = (handle) => ({ ...recordingProtocol(), open: () => ({ message: ({ payload }) => handle(payload) }) })
 
 test.each([
