@@ -150,7 +150,11 @@ export function objectOf<const P extends Record<string, Parser<unknown>>>(fields
   return (value) => {
     const object = asObject(value)
     const result: Record<string, unknown> = {}
-    for (const [name, parse] of parsers) result[name] = within(name, parse, object[name])
+    for (const [name, parse] of parsers) {
+      const member = within(name, parse, object[name])
+      // Most are absent, and each that is set costs time on the way to a worker.
+      if (member !== undefined) result[name] = member
+    }
     return result as Parsed<P>
   }
 }

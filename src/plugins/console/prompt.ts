@@ -28,7 +28,15 @@ async function keepHistory(server: REPLServer, path: string): Promise<void> {
 export async function runTerminal(output: NodeJS.WriteStream, historyPath: string): Promise<void> {
   const style = { colors: output.hasColors?.() ?? false, depth: 8, maxArrayLength: 1000, maxStringLength: null }
   const writer = (value: unknown): string => (types.isNativeError(value) ? describeError(value) : inspect(value, style))
-  const server = start({ ...SHARED, output, writer, prompt: '> ', breakEvalOnSigint: true, preview: false })
+  const server = start({
+    ...SHARED,
+    input: process.stdin,
+    output,
+    writer,
+    prompt: '> ',
+    breakEvalOnSigint: true,
+    preview: false,
+  })
   Object.defineProperty(globalThis, 'exit', { configurable: true, get: () => void setImmediate(() => server.close()) })
   await Promise.all([once(server, 'exit'), keepHistory(server, historyPath)])
 }
