@@ -1,3 +1,4 @@
+import { withKeyRegistry } from '../accountkey/registry.ts'
 import { EMPTY_ACCOUNT } from '../primitives/account.ts'
 import { type Block, createBlock } from '../primitives/block.ts'
 import { EMPTY_BYTES, toHex } from '../primitives/bytes.ts'
@@ -12,14 +13,18 @@ import { FORMAT_VERSION, stored } from './meta.ts'
 import { StoredChain } from './reader.ts'
 import type { ChainReader } from './types.ts'
 
-export function genesisBlock(genesis: Genesis, state: BlockState = createMemoryState(genesis.alloc)): Block {
+function genesisState({ config, alloc }: Genesis): BlockState {
+  return createMemoryState(config.forkBlocks.accountKey === 0 ? withKeyRegistry(alloc) : alloc)
+}
+
+export function genesisBlock(genesis: Genesis, state: BlockState = genesisState(genesis)): Block {
   const header = createHeader({ ...genesis.header, stateRoot: state.root() })
   return createBlock(header, { transactions: [], uncles: [], withdrawals: header.withdrawalsRoot && [] })
 }
 
 /** Starts the chain in an empty database. */
 export function writeGenesis(store: ChainStore, genesis: Genesis): void {
-  const state = createMemoryState(genesis.alloc)
+  const state = genesisState(genesis)
   const block = genesisBlock(genesis, state)
   if (block.header.number !== 0) throw new KeelsonError('BAD_GENESIS', 'a genesis must have the block number 0')
   store.database.write(() => {

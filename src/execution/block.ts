@@ -9,6 +9,7 @@ import type { ExecutionRequest } from '../primitives/requests.ts'
 import { blobGasOf, GAS_PER_BLOB, type Transaction, type TransactionFields } from '../primitives/transaction.ts'
 import type { WorldState } from '../primitives/world-state.ts'
 import { expectDefined } from '../runtime/errors.ts'
+import { openKeyRegistry } from './account-keys.ts'
 import { drainDao } from './dao-fork.ts'
 import { type BlockEnvironment, createBlockContext } from './environment.ts'
 import { collectRequests, runOpeningCalls } from './system-calls.ts'
@@ -52,6 +53,7 @@ export class BlockExecution {
     this.state = state
     this.env = env
     if (env.config.daoForkSupport && env.config.forkBlocks.daoFork === header.number) drainDao(this.block.state)
+    if (this.block.rules.accountKeys) openKeyRegistry(this.block.state)
     runOpeningCalls(this.block)
   }
 

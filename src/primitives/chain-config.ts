@@ -19,10 +19,14 @@ export const BLOCK_FORKS = [
   'mergeNetsplit',
 ] as const
 
+/** Features beyond Ethereum's that a private network may start at a block number, in no order with the forks above. */
+export const FEATURE_FORKS = ['accountKey'] as const
+
 /** Forks that start at a timestamp, in order. A genesis file names each with `Time` appended. */
 export const TIME_FORKS = ['shanghai', 'cancun', 'prague', 'osaka', 'bpo1', 'bpo2', 'bpo3', 'bpo4', 'bpo5'] as const
 
 export type BlockFork = (typeof BLOCK_FORKS)[number]
+export type FeatureFork = (typeof FEATURE_FORKS)[number]
 export type TimeFork = (typeof TIME_FORKS)[number]
 
 export interface BlobParameters {
@@ -52,7 +56,7 @@ export interface ChainConfig {
   readonly chainId: bigint
   /** The engine before the merge, or for ever if there is no terminal total difficulty. */
   readonly engine: { readonly kind: 'ethash' } | CliqueConfig
-  readonly forkBlocks: Readonly<Partial<Record<BlockFork, number>>>
+  readonly forkBlocks: Readonly<Partial<Record<BlockFork | FeatureFork, number>>>
   readonly forkTimes: Readonly<Partial<Record<TimeFork, bigint>>>
   readonly daoForkSupport: boolean
   readonly terminalTotalDifficulty?: bigint | undefined
@@ -65,7 +69,7 @@ export interface ChainConfig {
   readonly unsupportedFork?: { readonly name: string; readonly time: bigint } | undefined
 }
 
-export function isBlockForkActive(config: ChainConfig, fork: BlockFork, number: number): boolean {
+export function isBlockForkActive(config: ChainConfig, fork: BlockFork | FeatureFork, number: number): boolean {
   const start = config.forkBlocks[fork]
   return start !== undefined && number >= start
 }

@@ -1,5 +1,12 @@
 import { toHex } from './bytes.ts'
-import { BLOCK_FORKS, type ChainConfig, isBlockForkActive, isTimeForkActive, TIME_FORKS } from './chain-config.ts'
+import {
+  BLOCK_FORKS,
+  type ChainConfig,
+  FEATURE_FORKS,
+  isBlockForkActive,
+  isTimeForkActive,
+  TIME_FORKS,
+} from './chain-config.ts'
 import { type Header, isProofOfStake } from './header.ts'
 import { rulesAt } from './rules.ts'
 
@@ -24,7 +31,7 @@ function settingsAt(head: Header, totalDifficulty: bigint | undefined): Setting[
     terminal !== undefined && totalDifficulty !== undefined && totalDifficulty - head.difficulty >= terminal
   return [
     { name: 'the consensus engine', valueIn: describeEngine, applied: () => true },
-    ...BLOCK_FORKS.map<Setting>((fork) => ({
+    ...[...BLOCK_FORKS, ...FEATURE_FORKS].map<Setting>((fork) => ({
       name: `${fork}Block`,
       valueIn: (config) => config.forkBlocks[fork],
       applied: (config) => isBlockForkActive(config, fork, head.number),

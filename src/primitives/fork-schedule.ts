@@ -1,5 +1,12 @@
 // Reads when each fork starts from the `config` of a genesis file.
-import { BLOCK_FORKS, type BlockFork, type ChainConfig, TIME_FORKS, type TimeFork } from './chain-config.ts'
+import {
+  BLOCK_FORKS,
+  type BlockFork,
+  type ChainConfig,
+  FEATURE_FORKS,
+  TIME_FORKS,
+  type TimeFork,
+} from './chain-config.ts'
 import type { JsonField } from './json-field.ts'
 
 type Schedule = Pick<ChainConfig, 'forkBlocks' | 'forkTimes'>
@@ -23,7 +30,7 @@ export const BESU_PETERSBURG_KEY = 'constantinopleFixBlock'
 
 /** Whether a key of `config` schedules a fork that Keelson lacks. */
 export function isUnknownForkKey(key: string): boolean {
-  const known = [...STEPS.map((step) => step.key), BESU_PETERSBURG_KEY]
+  const known = [...STEPS.map((step) => step.key), ...FEATURE_FORKS.map((fork) => `${fork}Block`), BESU_PETERSBURG_KEY]
   const folded = key.trim().toLowerCase()
   return /(block|time|timestamp)$/.test(folded) && !known.some((name) => name.toLowerCase() === folded)
 }
@@ -68,13 +75,28 @@ function checkOrder(config: JsonField, starts: Starts): void {
   }
 }
 
+/** Features build on replay protection and on receipts with a status, so none may come before Byzantium. */
+function readFeatures(config: JsonField, starts: Starts): [string, number][] {
+  const byzantium = starts.get('byzantium')
+  return FEATURE_FORKS.flatMap<[string, number]>((fork) => {
+    const field = config.optional(`${fork}Block`)
+    if (!field) return []
+    const start = field.uint(53)
+    if (byzantium === undefined || byzantium > start) throw field.error('needs byzantiumBlock, which must come first')
+    return [[fork, Number(start)]]
+  })
+}
+
 export function readForkSchedule(config: JsonField, dialect: 'geth' | 'besu'): Schedule {
   const starts = readStarts(config)
   if (dialect === 'besu') implyEarlierForks(starts)
   checkOrder(config, starts)
   const scheduled = (forks: readonly Step['fork'][]): Step['fork'][] => forks.filter((fork) => starts.has(fork))
   return {
-    forkBlocks: Object.fromEntries(scheduled(BLOCK_FORKS).map((fork) => [fork, Number(starts.get(fork))])),
+    forkBlocks: Object.fromEntries([
+      ...scheduled(BLOCK_FORKS).map((fork) => [fork, Number(starts.get(fork))]),
+      ...readFeatures(config, starts),
+    ]),
     forkTimes: Object.fromEntries(scheduled(TIME_FORKS).map((fork) => [fork, starts.get(fork)])),
   }
 }

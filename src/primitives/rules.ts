@@ -19,6 +19,8 @@ export interface Rules {
   readonly fork: Fork
   readonly activeForks: ReadonlySet<Fork>
   readonly chainId: bigint
+  /** Accounts have keys apart from their addresses, and Klaytn's transaction types are valid. */
+  readonly accountKeys: boolean
 
   // Blocks
   /** EIP-658: a receipt holds a status, not a state root. */
@@ -99,7 +101,7 @@ export interface Rules {
   readonly exponentByteGas: number
 }
 
-type ForkRules = Omit<Rules, 'fork' | 'activeForks' | 'chainId'>
+type ForkRules = Omit<Rules, 'fork' | 'activeForks' | 'chainId' | 'accountKeys'>
 
 const UNLIMITED = Number.POSITIVE_INFINITY
 
@@ -224,7 +226,8 @@ export function rulesAt(config: ChainConfig, at: Moment): Rules {
   const forks = activeForks(config, at)
   const known = resolved.get(config) ?? new Map<string, Rules>()
   resolved.set(config, known)
-  const name = forks.join()
+  const accountKeys = isBlockForkActive(config, 'accountKey', at.number)
+  const name = `${forks.join()},${accountKeys}`
   const cached = known.get(name)
   if (cached) return cached
   const rules: Rules = {
@@ -232,6 +235,7 @@ export function rulesAt(config: ChainConfig, at: Moment): Rules {
     fork: 'frontier',
     activeForks: new Set(['frontier', ...forks]),
     chainId: config.chainId,
+    accountKeys,
   }
   for (const fork of forks) {
     const blobs = config.blobSchedule[fork as TimeFork]
