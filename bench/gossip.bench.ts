@@ -10,10 +10,11 @@ import { flooding, gossip, type Strategy } from './gossip/strategies.ts'
 import { ordinaryTransaction } from './gossip/workload.ts'
 import { createWorld, type Edge, type Role } from './gossip/world.ts'
 
-const SCALE: Scale = { nodes: 200, peers: 25, blocks: 6, transactions: 60, blobs: 2 }
+const SCALE: Scale = { nodes: 200, peers: 25, blocks: 4, transactions: 40, blobs: 1 }
 /** Flooding costs the most to simulate, and its figures for each item need few of them. */
 const FLOODING_SCALE: Scale = { ...SCALE, blocks: 1, transactions: 20, blobs: 1 }
 const DEAF_PEERS = 5
+const READING_PEERS = 2
 /** Enough to fill the pool, the queues and the known sets. */
 const FILLING_TRANSACTIONS = 32_768
 const BATCH_TRANSACTIONS = 256
@@ -33,7 +34,10 @@ async function liveBytes(): Promise<number> {
 
 /** What one node with some deaf peers gains over a second flood of transactions, as long as the first. */
 async function memoryGrowth(strategy: Strategy): Promise<number> {
-  const others = Array.from({ length: SCALE.peers }, (_, index): Role => (index < DEAF_PEERS ? 'deaf' : 'silent'))
+  const others = Array.from(
+    { length: DEAF_PEERS + READING_PEERS },
+    (_, index): Role => (index < DEAF_PEERS ? 'deaf' : 'silent'),
+  )
   const edges = others.map((_, index): Edge => [0, index + 1])
   const { genesis } = new ChainMaker({ fork: 'london' })
   const { clock, nodes, links } = await createWorld({ genesis, strategy, roles: ['honest', ...others], edges, seed: 1 })

@@ -35,7 +35,7 @@ const DELAY_PERCENTILE = 95
 const BLOCK_DATA_BYTES = 16 * KiB
 const TRANSACTION_PERIOD_MS = 25
 /** Long enough for a fetch to time out and be tried elsewhere. */
-const SETTLE_MS = 8000
+const SETTLE_MS = 6500
 const BLOCK_CODES = [
   EthCode.newBlock,
   EthCode.newBlockHashes,
@@ -63,10 +63,9 @@ export async function measureSpread(scale: Scale, strategy: Strategy, tenth: Rol
 
   const delays = { block: [] as number[], transaction: [] as number[], blob: [] as number[] }
   const sent = new Map<Key, { delays: number[]; atMs: number }>()
-  const origin = (kind: keyof typeof delays, hash: Hash): WorldNode => {
-    sent.set(keyOf(hash), { delays: delays[kind], atMs: clock.monotonic() })
-    return pick(random, watched) as WorldNode
-  }
+  const anyNode = (): WorldNode => pick(random, watched) as WorldNode
+  const track = (kind: keyof typeof delays, hash: Hash): void =>
+    void sent.set(keyOf(hash), { delays: delays[kind], atMs: clock.monotonic() })
   for (const { gained } of watched) {
     gained.subscribe((hash) => {
       const item = sent.get(keyOf(hash))
@@ -76,16 +75,19 @@ export async function measureSpread(scale: Scale, strategy: Strategy, tenth: Rol
   const bytesOf = (codes: readonly number[]): number =>
     watched.flatMap(({ received }) => codes.map((code) => received[code] ?? 0)).reduce((a, b) => a + b) / watched.length
 
-  let ordinary = 0
+  for (let index = 0; index < scale.transactions; index++) {
+    const encoded = ordinaryTransaction(random, index)
+    const { pool } = anyNode()
+    clock.after(index * TRANSACTION_PERIOD_MS, () => {
+      track('transaction', summarize(encoded).hash)
+      void pool.addRemote([encoded])
+    })
+  }
   // A node can seal only on a block that it has, so each block waits for the one before to have spread.
   for (const block of blocks) {
     const started = clock.monotonic()
-    await origin('block', block.header.hash).publish?.(block)
-    for (let index = 0; index < scale.transactions / scale.blocks; index++) {
-      const encoded = ordinaryTransaction(random, ordinary++)
-      await origin('transaction', summarize(encoded).hash).pool.addRemote([encoded])
-      await clock.advance(TRANSACTION_PERIOD_MS)
-    }
+    track('block', block.header.hash)
+    await anyNode().publish?.(block)
     const spread = (): boolean => delays.block.length === block.header.number * watched.length
     await clock.until(() => spread() || clock.monotonic() > started + SETTLE_MS)
   }
@@ -98,7 +100,8 @@ export async function measureSpread(scale: Scale, strategy: Strategy, tenth: Rol
   for (let index = 0; index < scale.blobs; index++) {
     const encoded = blobTransaction(random)
     blobBytes += encoded.length
-    await origin('blob', summarize(encoded).hash).pool.addRemote([encoded])
+    track('blob', summarize(encoded).hash)
+    await anyNode().pool.addRemote([encoded])
   }
   await clock.advance(SETTLE_MS)
   return {
