@@ -63,7 +63,7 @@ async function download(peers, { count = blocks.length, bufferBytes = 64 * MiB, 
     writer: { importBlocks },
     jobs: { run: async (_, received) => received.map((body) => roots[body.readUInt32BE(BODY_INDEX_AT)]) },
     rates: new PeerRates(node.eth.peers),
-    progress: { imported() {} },
+    progress: { imported() {}, withQueues() {} },
   }
   async function* headers() {
     yield blocks.slice(0, count).map(({ header }) => header)
