@@ -78,7 +78,8 @@ export class Scheduler {
     const peers = this.eth.peers()
     const bestFirst = (queue: AnyQueue): EthPeer[] => {
       const speed = (peer: EthPeer): number => this.rates.of(peer, queue.kind.name).itemsPerMs
-      return peers.toSorted((a, b) => speed(b) - speed(a))
+      const isBusy = (peer: EthPeer): number => Math.sign(this.loadOf(peer).expectedMs.size)
+      return peers.toSorted((a, b) => isBusy(a) - isBusy(b) || speed(b) - speed(a))
     }
     let offers = [...this.queues]
       .filter((queue) => queue.hasWork)
