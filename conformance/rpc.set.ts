@@ -8,6 +8,7 @@ import { RpcEndpoints } from '../src/plugins/transports/service.ts'
 import { expectDefined } from '../src/runtime/errors.ts'
 import { startTestNode, type TestNode } from '../src/testing/test-node.ts'
 import { type Case, type ConformanceSet, dataPath } from './set.ts'
+import { readJson } from './support/files.ts'
 
 interface Reply {
   readonly result?: unknown
@@ -33,8 +34,7 @@ async function startNode(datadir: string): Promise<TestNode> {
     const blocks: Buffer[] = []
     for await (const { raw } of readBlockFile(dataPath('rpc', 'chain.rlp'))) blocks.push(raw)
     deepStrictEqual((await node.parts.writer.importBlocks(blocks)).refusal, undefined)
-    const head = node.chain.head().hash
-    await node.parts.writer.setHead({ head, safe: head, finalized: head })
+    await node.request(readJson(dataPath('rpc', 'headfcu.json')))
     return node
   } catch (error) {
     await node.stop()

@@ -105,7 +105,7 @@ test('gas is capped for calls, estimates and whole simulations', async () => {
 })
 
 test('simulations, reads of slots and traces are bounded', async () => {
-  const { call } = await nodeForTest()
+  const { call } = await nodeForTest({ settings: { 'rpc.evmtimeout': '0' } })
   const simulate = (block) => call('eth_simulateV1', { blockStateCalls: [block] })
   expect(await simulate({ blockOverrides: { number: toQuantity(256) } })).toHaveLength(256)
   await expect(simulate({ blockOverrides: { number: toQuantity(257) } })).rejects.toMatchObject({ code: -38026 })

@@ -26,7 +26,13 @@ async function keepHistory(server: REPLServer, path: string): Promise<void> {
 
 /** Resolves when the user leaves. */
 export async function runTerminal(output: NodeJS.WriteStream, historyPath: string): Promise<void> {
-  const style = { colors: output.hasColors?.() ?? false, depth: 8, maxArrayLength: 1000, maxStringLength: null }
+  const style = {
+    colors: output.hasColors?.() ?? false,
+    getters: true,
+    depth: 8,
+    maxArrayLength: 1000,
+    maxStringLength: null,
+  }
   const writer = (value: unknown): string => (types.isNativeError(value) ? describeError(value) : inspect(value, style))
   const server = start({
     ...SHARED,
