@@ -21,7 +21,7 @@ function ecrecover(hash: Uint8Array, v: bigint, r: Uint8Array, s: Uint8Array, ch
  * It has every advantage: state in memory, no start-up, and Keelson's own fast Keccak and signature recovery.
  */
 export async function ethereumJsRate(genesis: Genesis, blocks: readonly Bytes[], firstTimed: number): Promise<number> {
-  const json = genesisToJson(genesis) as Parameters<typeof createCommonFromGethGenesis>[0]
+  const json = genesisToJson(genesis) as unknown as Parameters<typeof createCommonFromGethGenesis>[0]
   const common = createCommonFromGethGenesis(json, { chain: 'benchmark', customCrypto: { keccak256, ecrecover } })
   const vm = await createVM({ common })
   for (const { address, nonce, balance, code, storage } of genesis.alloc) {
