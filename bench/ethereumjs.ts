@@ -1,4 +1,4 @@
-import { createBlockFromRLP } from '@ethereumjs/block'
+import { type BlockHeader, cliqueSigner, createBlockFromRLP } from '@ethereumjs/block'
 import { createCommonFromGethGenesis } from '@ethereumjs/common'
 import { Account, Address } from '@ethereumjs/util'
 import { createVM, runBlock } from '@ethereumjs/vm'
@@ -10,10 +10,13 @@ import { recoverPublicKey } from '../src/primitives/secp256k1.ts'
 import { expectDefined } from '../src/runtime/errors.ts'
 import { seconds } from './benchmark.ts'
 
+/** EthereumJS expects `slice` to copy, which a `Buffer`'s does not. */
+const plain = (bytes: Bytes): Uint8Array => new Uint8Array(bytes)
+
 function ecrecover(hash: Uint8Array, v: bigint, r: Uint8Array, s: Uint8Array, chainId?: bigint): Uint8Array {
   const yParity = v <= 1n ? v : v - (chainId === undefined ? 27n : 35n + 2n * chainId)
   const signature = Buffer.concat([padLeft(asBytes(r), 32), padLeft(asBytes(s), 32), Buffer.of(Number(yParity))])
-  return expectDefined(recoverPublicKey(asBytes(hash), signature), 'the signer')
+  return plain(expectDefined(recoverPublicKey(asBytes(hash), signature), 'the signer'))
 }
 
 /**
@@ -22,8 +25,9 @@ function ecrecover(hash: Uint8Array, v: bigint, r: Uint8Array, s: Uint8Array, ch
  */
 export async function ethereumJsRate(genesis: Genesis, blocks: readonly Bytes[], firstTimed: number): Promise<number> {
   const json = genesisToJson(genesis) as unknown as Parameters<typeof createCommonFromGethGenesis>[0]
-  const common = createCommonFromGethGenesis(json, { chain: 'benchmark', customCrypto: { keccak256, ecrecover } })
-  const vm = await createVM({ common })
+  const customCrypto = { keccak256: (data: Uint8Array) => plain(keccak256(data)), ecrecover }
+  const common = createCommonFromGethGenesis(json, { chain: 'benchmark', customCrypto })
+  const vm = await createVM({ common, evmOpts: { cliqueSigner: (header) => cliqueSigner(header as BlockHeader) } })
   for (const { address, nonce, balance, code, storage } of genesis.alloc) {
     await vm.stateManager.putAccount(new Address(address), new Account(nonce, balance))
     if (code.length > 0) await vm.stateManager.putCode(new Address(address), code)
@@ -33,7 +37,7 @@ export async function ethereumJsRate(genesis: Genesis, blocks: readonly Bytes[],
   let elapsed = 0
   for (const [index, raw] of blocks.entries()) {
     const taken = await seconds(async () => {
-      const block = createBlockFromRLP(Uint8Array.from(raw), { common, setHardfork: true })
+      const block = createBlockFromRLP(plain(raw), { common, setHardfork: true })
       const { gasUsed } = await runBlock(vm, { block, setHardfork: true, skipHeaderValidation: true })
       if (index + 1 >= firstTimed) gas += Number(gasUsed)
     })

@@ -19,7 +19,7 @@ interface Contender {
 
 const GETH_VERSIONS: readonly GethVersion[] = ['1.9.7', '1.17.5']
 /** The whole chain would take EthereumJS a quarter of an hour. Blocks before these only set the contracts up. */
-const ETHEREUMJS_BLOCKS = { first: 13, last: 22 }
+const ETHEREUMJS_BLOCKS = { first: 13, last: 17 }
 
 /** geth 1.17 opens only chains that can merge. */
 function withDistantMerge(genesisFile: string): string {
