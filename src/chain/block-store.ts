@@ -119,6 +119,10 @@ export class BlockStore {
     return this.senderLists.get(keyFor(id)) !== undefined
   }
 
+  hasChanges(id: BlockId): boolean {
+    return this.changeLists.get(keyFor(id)) !== undefined
+  }
+
   putResults(id: BlockId, receipts: readonly Receipt[], changes: readonly AccountChange[]): void {
     this.receiptLists.put(keyFor(id), encodeSlimReceipts(receipts))
     this.changeLists.put(keyFor(id), encodeChanges(changes))

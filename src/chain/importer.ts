@@ -9,6 +9,7 @@ import { LruCache } from '../runtime/lru.ts'
 import { MiB } from '../runtime/units.ts'
 import { BlockState } from '../state/block-state.ts'
 import type { StateSource } from '../state/source.ts'
+import { MAX_NUMBER } from '../store/keys.ts'
 import { blockHashesFor } from './block-hashes.ts'
 import { splitAddresses } from './block-store.ts'
 import type { ChainStore } from './chain-store.ts'
@@ -46,10 +47,12 @@ type Tally = { -readonly [Count in keyof Omit<ImportResult, 'refusal'>]: ImportR
 
 /** Carries a refusal out of a database write, so that the write is rolled back. */
 class Refused extends Error {
+  readonly block: BlockId
   readonly reason: Reason
 
-  constructor(reason: Reason) {
+  constructor(block: BlockId, reason: Reason) {
     super(reason.message)
+    this.block = block
     this.reason = reason
   }
 }
@@ -235,25 +238,35 @@ export class Importer {
       return undefined
     } catch (error) {
       if (!(error instanceof Refused)) throw error
-      const firstBad = error.reason.block?.number ?? 0
-      this.store.database.write(() => {
-        for (const header of branch.blocks) if (header.number >= firstBad) this.store.blocks.deleteSideBlock(header)
-      })
+      this.store.database.write(() => this.deleteWithDescendants(error.block))
       return error.reason
+    }
+  }
+
+  private deleteWithDescendants(bad: BlockId): void {
+    const { blocks } = this.store
+    const deleted = new Set([keyOf(bad.hash)])
+    blocks.deleteSideBlock(bad)
+    for (const side of blocks.sideBlocksIn(bad.number + 1, MAX_NUMBER - 1)) {
+      const { parentHash } = stored(this.chain.header(side.hash), `header ${side.number}`)
+      if (!deleted.has(keyOf(parentHash))) continue
+      deleted.add(keyOf(side.hash))
+      blocks.deleteSideBlock(side)
     }
   }
 
   private advanceStored(move: HeadMove, header: Header): void {
     const block = stored(this.chain.block(header.hash), `block ${header.number}`)
-    const effect =
-      this.sideEffects.get(keyOf(header.hash)) ?? this.replay(move, header) ?? this.executeStored(move, block)
+    // An effect in memory may come from a write that was rolled back, so only the database says what was executed.
+    const effect = this.store.blocks.hasChanges(header)
+      ? (this.sideEffects.get(keyOf(header.hash)) ?? this.replay(move, header))
+      : this.executeStored(move, block)
     this.sideEffects.delete(keyOf(header.hash))
     move.advance(block, effect)
   }
 
-  private replay(move: HeadMove, header: Header): BlockEffect | undefined {
-    const changes = this.store.blocks.changes(header)
-    if (!changes) return undefined
+  private replay(move: HeadMove, header: Header): BlockEffect {
+    const changes = stored(this.store.blocks.changes(header), `the undo record of block ${header.number}`)
     const state = new BlockState(move.state, move.head.stateRoot)
     state.replay(changes, 'after')
     verifyReplay(state, header)
@@ -267,7 +280,7 @@ export class Importer {
       this.store.blocks.putResults(block.header, execution.receipts, execution.changes)
       return execution
     } catch (error) {
-      throw new Refused(reasonFor(error, block.header))
+      throw new Refused(block.header, reasonFor(error, block.header))
     }
   }
 

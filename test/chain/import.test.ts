@@ -4,6 +4,7 @@ import { sealCliqueHeader } from '../../src/consensus/clique/header.ts'
 import { createBlock } from '../../src/primitives/block.ts'
 import { createHeader, headerItems } from '../../src/primitives/header.ts'
 import { encoded, encodeRlp } from '../../src/primitives/rlp-encode.ts'
+import { createMemoryDatabase } from '../../src/store/memory.ts'
 import { ChainMaker } from '../../src/testing/chain-maker.ts'
 import { simulatedEnvironment } from '../../src/testing/environment.ts'
 import { temporaryFolder } from '../support/temporary.ts'
@@ -122,6 +123,62 @@ test('a reorg deeper than the recent states executes the branch, and is undone w
   expect((await writer.importBlocks(raws(fork))).refusal).toBeUndefined()
   expect(reader.head().hash).toEqual(fork[139].header.hash)
   expect(reader.receipts(3)).toHaveLength(2)
+})
+
+test('a Clique chain whose genesis has no difficulty goes on after a rewind to it', async () => {
+  const maker = new ChainMaker({ fork: 'istanbul' })
+  const genesis = { ...maker.genesis, header: { ...maker.genesis.header, difficulty: 0n } }
+  const { reader, writer } = await open(maker, { genesis })
+  const block = altered(maker, maker.extend(1)[0], { parentHash: reader.genesis.hash })
+  await writer.importBlocks([block.raw])
+  await writer.setHead({ head: reader.genesis.hash })
+  expect(await writer.importBlocks([block.raw])).toMatchObject({ known: 1 })
+  expect(reader.head().hash).toEqual(block.header.hash)
+})
+
+describe('a branch that is too old to execute as it arrives', () => {
+  function chains() {
+    const maker = new ChainMaker({ fork: 'istanbul' })
+    const main = maker.extend(131)
+    return { maker, main, fork: maker.extend(3, { parent: maker.reader.genesis, transactions: 1 }) }
+  }
+
+  test('gets its receipts even if it was executed before, in a write that failed', async () => {
+    const { maker, main, fork } = chains()
+    const memory = createMemoryDatabase()
+    let isFull = false
+    const write = (work) =>
+      memory.write(() => {
+        const result = work()
+        if (isFull) throw new Error('the disk is full')
+        return result
+      })
+    const { reader, writer } = await open(maker, { database: { ...memory, write } })
+    isFull = true
+    await expect(writer.importBlocks([fork[0].raw], { head: 'keep' })).rejects.toThrow('the disk is full')
+    isFull = false
+    await writer.importBlocks(raws([...main, fork[0]]))
+    await writer.setHead({ head: fork[0].header.hash })
+    expect(reader.receipts(1)).toHaveLength(1)
+    expect(await writer.setHead({ head: reader.genesis.hash })).toBeUndefined()
+  })
+
+  test('loses every descendant of a block that fails', async () => {
+    const { maker, main, fork } = chains()
+    const bad = altered(maker, fork[1], { stateRoot: Buffer.alloc(32) })
+    const child = altered(maker, fork[2], { parentHash: bad.header.hash })
+    const { reader, writer } = await open(maker)
+    await writer.importBlocks(raws([...main, ...fork, bad, child]))
+    expect(reader.header(child.header.hash)).toBeDefined()
+    expect(await writer.setHead({ head: bad.header.hash })).toMatchObject({ code: 'STATE_ROOT_MISMATCH' })
+    expect([bad, child, ...fork].map(({ header }) => reader.header(header.hash)?.number)).toEqual([
+      undefined,
+      undefined,
+      1,
+      2,
+      3,
+    ])
+  })
 })
 
 test('history is pruned to its limit, and a fork from before it is refused', async () => {
