@@ -139,6 +139,8 @@ class LmdbDatabase implements Database {
     let inWork = false
     this.writing = true
     try {
+      // The read view of a process that was killed would stop pages from being reused, and nothing else ends it.
+      this.root.readerCheck()
       // The callback returns nothing, because the library would hold the transaction open for a promise.
       this.root.transactionSync(() => {
         inWork = true

@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
+import { statSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { builtFile } from '../../src/runtime/package-files.ts'
@@ -71,6 +72,20 @@ describe.each([
 
 test('a reader does not create a missing database', () => {
   expect(() => openLmdb(join(temporaryFolder(), 'absent'), { readOnly: true })).toThrow(/there is none/)
+})
+
+test('a reader that is killed does not make the database grow', async () => {
+  const path = temporaryFolder()
+  const database = openLmdb(path)
+  onTestFinished(() => database.close())
+  const table = database.table('t')
+  const valueBytes = 100_000
+  const script = `const { openLmdb } = await import('${builtFile('store/lmdb.js')}')
+    openLmdb(process.argv[1], { readOnly: true }).table('t').get(Buffer.of(1))
+    process.kill(process.pid, 'SIGKILL')`
+  expect(await once(spawn(process.execPath, ['--input-type=module', '-e', script, path]), 'exit')).toContain('SIGKILL')
+  for (let i = 0; i < 40; i++) database.write(() => table.put(Buffer.of(1), Buffer.alloc(valueBytes, i)))
+  expect(statSync(join(path, 'data.mdb')).size).toBeLessThan(10 * valueBytes)
 })
 
 describe('directory lock', () => {
