@@ -29,6 +29,8 @@ export interface ChainOptions {
   readonly defaultGenesis?: (() => Promise<Genesis>) | undefined
   /** On by default for a chain on disk. Worker threads use the system's clock. */
   readonly threads?: boolean | undefined
+  /** For a node that must keep up with a network whose blocks often verify KZG proofs. It costs seconds of one core. */
+  readonly preloadsKzg?: ((chain: ChainReader) => boolean) | undefined
   readonly fakePow?: boolean | undefined
   /** Where Ethash's caches are kept. By default inside `path`. */
   readonly ethashCacheDir?: string | undefined
@@ -128,7 +130,8 @@ async function startChain(
   // Each side is loaded only if it is used: a main thread with workers never needs the EVM.
   let workers: Workers
   if (path !== undefined && threads) {
-    workers = (await import('./threads.ts')).threadedWorkers({ path, ethash, writes }, environment.log, report)
+    const setup = { path, ethash, writes, preloadsKzg: options.preloadsKzg?.(chain) }
+    workers = (await import('./threads.ts')).threadedWorkers(setup, environment.log, report)
   } else {
     workers = (await import('./in-thread.ts')).inThreadWorkers(store, { chain, engine }, writes, report)
   }

@@ -1,4 +1,5 @@
 // The entry point of every worker thread.
+import { MessageChannel, parentPort } from 'node:worker_threads'
 import { move, workerData } from 'piscina'
 import { createEngine } from '../consensus/create.ts'
 import { systemClock } from '../runtime/clock.ts'
@@ -9,16 +10,25 @@ import type { Commit } from './importer.ts'
 import type { Job, JobContext } from './jobs.ts'
 import { StoredChain } from './reader.ts'
 import { type JobFailure, type JobRequest, pack, type ThreadSetup, unpack } from './thread-messages.ts'
+import { behindGate } from './write-gate.ts'
 import type { WriterContext } from './write-jobs.ts'
 
-const { path, ethash, writes }: ThreadSetup = workerData
-const store = openChainStore(openLmdb(path, { readOnly: !writes }))
+const { path, ethash, writes, gate, preloadsKzg }: ThreadSetup = workerData
+const guarded = <T>(work: () => T): T => (gate ? behindGate(gate, work) : work())
+
+if (gate) {
+  const { port2: lifeline } = new MessageChannel()
+  parentPort?.postMessage(lifeline, [lifeline])
+}
+// Opening a table is a write too.
+const store = guarded(() => openChainStore(openLmdb(path, { readOnly: !writes })))
 const chain = new StoredChain(store)
 const engine = createEngine(chain.config, { ...ethash, clock: systemClock })
 const commits: Commit[] = []
 
 async function createContext(): Promise<JobContext | WriterContext> {
   if (!writes) return { chain, engine }
+  if (preloadsKzg) (await import('../primitives/kzg.ts')).kzg()
   const { createWriterContext } = await import('./writer-context.ts')
   return createWriterContext(store, { chain, engine }, writes, (commit) => commits.push(commit))
 }
@@ -32,7 +42,7 @@ async function run({ module, name, input }: JobRequest): Promise<unknown> {
   const job = modules.get(module)?.[name]
   assert(job, `${module} exports the job "${name}"`)
   chain.refresh()
-  return job.run(input, context)
+  return guarded(() => job.run(input, context))
 }
 
 function describe(error: unknown): JobFailure {

@@ -3,12 +3,16 @@ import type { EthashOptions } from '../consensus/ethash/engine.ts'
 import { copyOf } from '../primitives/bytes.ts'
 import type { HeadMoveOptions } from './head-move.ts'
 import type { Commit } from './importer.ts'
+import type { WriteGate } from './write-gate.ts'
 
-/** What a thread is started with. Only the chain thread has `writes`. */
+/** What a thread is started with. Only the chain thread has `writes` and the fields after it. */
 export interface ThreadSetup {
   readonly path: string
   readonly ethash: EthashOptions
   readonly writes?: HeadMoveOptions | undefined
+  readonly gate?: WriteGate | undefined
+  /** Starts at once and loads the KZG library, which would otherwise hold up some block for seconds. */
+  readonly preloadsKzg?: boolean | undefined
 }
 
 export interface JobRequest {

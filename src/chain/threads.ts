@@ -1,4 +1,5 @@
 import { availableParallelism } from 'node:os'
+import { MessagePort } from 'node:worker_threads'
 import { Piscina } from 'piscina'
 import { KeelsonError, messageOf } from '../runtime/errors.ts'
 import type { Log } from '../runtime/log.ts'
@@ -7,6 +8,7 @@ import { MINUTE_MS } from '../runtime/units.ts'
 import type { Commit } from './importer.ts'
 import type { Job, JobOptions, JobRunner } from './jobs.ts'
 import { type JobFailure, type JobReply, pack, type ThreadSetup, unpack } from './thread-messages.ts'
+import { GateKeeper } from './write-gate.ts'
 import type { Workers } from './writer.ts'
 
 /** Beyond this, checking outruns the one thread that executes. */
@@ -23,13 +25,14 @@ function revive({ code, message, data, stack }: JobFailure): Error {
   return Object.assign(error, { stack }, data === undefined ? {} : { data })
 }
 
-/** Threads start with their first job, and one that dies is replaced. */
+/** Threads start with their first job, and one that dies is replaced, unless it was writing. */
 class ThreadPool implements JobRunner {
   private readonly setup: ThreadSetup
   private readonly threads: number
   private readonly log: Log
   private readonly onCommit: (commit: Commit) => void
   private pool: Piscina<ArrayBuffer, ArrayBuffer> | undefined
+  private keeper: GateKeeper | undefined
   private closed = false
 
   constructor(setup: ThreadSetup, threads: number, log: Log, onCommit: (commit: Commit) => void) {
@@ -61,9 +64,10 @@ class ThreadPool implements JobRunner {
 
   private start(): Piscina<ArrayBuffer, ArrayBuffer> {
     if (this.pool) return this.pool
-    this.pool = new Piscina({
+    if (this.setup.writes) this.keeper ??= new GateKeeper(this.log)
+    const pool = new Piscina<ArrayBuffer, ArrayBuffer>({
       filename: builtFile('chain/thread-main.js').href,
-      workerData: this.setup,
+      workerData: { ...this.setup, gate: this.keeper?.gate } satisfies ThreadSetup,
       minThreads: 1,
       maxThreads: this.threads,
       idleTimeout: IDLE_THREAD_MS,
@@ -74,12 +78,21 @@ class ThreadPool implements JobRunner {
       execArgv: process.execArgv.filter((flag) => flag.startsWith('--cpu-prof')),
       resourceLimits: this.setup.writes ? { maxYoungGenerationSizeMb: WRITER_YOUNG_GENERATION_MIB } : {},
     })
-    this.pool.on('error', (error) => this.log.error('a worker thread failed', { error: messageOf(error) }))
-    return this.pool
+    pool.on('message', (message) => message instanceof MessagePort && this.keeper?.watch(message))
+    pool.on('error', (error) => {
+      this.log.error('A worker thread failed', { error: messageOf(error) })
+      // The library does not replace a thread that failed to start, and would keep the waiting jobs for ever.
+      if (pool.threads.length > 0 || this.pool !== pool) return
+      this.pool = undefined
+      void pool.destroy()
+    })
+    this.pool = pool
+    return pool
   }
 
   async close(): Promise<void> {
     this.closed = true
+    this.keeper?.shut()
     await this.pool?.destroy()
   }
 }
@@ -92,6 +105,7 @@ export function threadedWorkers(setup: ThreadSetup, log: Log, onCommit: (commit:
   const writer = new ThreadPool(setup, 1, log, onCommit)
   const checks = new ThreadPool(reading, checkers, log, onCommit)
   const queries = new ThreadPool(reading, Math.min(cores, MAX_QUERY_THREADS), log, onCommit)
+  if (setup.preloadsKzg) writer.warmUp()
   return {
     writer,
     checkers,

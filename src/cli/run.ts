@@ -20,6 +20,8 @@ async function runNode(prepared: Prepared, signal: AbortSignal): Promise<void> {
   } finally {
     await node.stop()
   }
+  const failure = await node.stopped
+  if (failure) throw failure
 }
 
 async function runCommand(command: Command, args: readonly string[], prepared: Prepared, signal: AbortSignal) {

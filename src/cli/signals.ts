@@ -1,10 +1,7 @@
-import { constants } from 'node:os'
 import { KeelsonError } from '../runtime/errors.ts'
 import type { Log } from '../runtime/log.ts'
 import { SECOND_MS } from '../runtime/units.ts'
 
-/** What a shell adds to the number of the signal that ended a process. */
-const SIGNAL_EXIT_BASE = 128
 /** `npm start` passes on the Ctrl-C that the terminal has also sent to us, and that must not count as a second. */
 const ECHO_WINDOW_MS = SECOND_MS / 2
 
@@ -19,7 +16,9 @@ export function abortOnSignals(log: Log): AbortSignal {
         log.info('Stopping; interrupt again to exit at once', { signal })
         controller.abort(new KeelsonError('INTERRUPTED', `interrupted by ${signal}`))
       } else if (performance.now() - firstMs > ECHO_WINDOW_MS) {
-        process.exit(SIGNAL_EXIT_BASE + constants.signals[signal])
+        // `process.exit` would wait for the write in progress.
+        process.removeAllListeners(signal)
+        process.kill(process.pid, signal)
       }
     })
   }
