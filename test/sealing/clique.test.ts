@@ -82,6 +82,17 @@ test('signers take turns, and cover for one that has stopped', async () => {
   expect(nodes[0].chain.header(28).hash).toEqual(nodes[2].chain.header(28).hash)
 })
 
+test('a chain that skips empty blocks waits for a transaction, whatever its period', async () => {
+  const engine = { kind: 'clique', period: 2, epoch: 30_000, skipsEmptyBlocks: true }
+  const { maker, clock, sealers } = network({ config: { engine } })
+  const [node] = await sealers(maker.signers)
+  await clock.advance(20_000)
+  expect(node.chain.head().number).toBe(0)
+  await call(node, 'eth_sendRawTransaction', toHex(transfer(maker.accounts[0], 0).raw))
+  await clock.advance(20_000)
+  expect(headersOf(node).map(({ gasUsed }) => gasUsed)).toEqual([21_000n])
+})
+
 test('with a period of 0, blocks are sealed only for transactions', async () => {
   const { maker, clock, sealers } = network({ period: 0, signers: 2, gasLimit: 50_000n })
   const nodes = await sealers(maker.signers)

@@ -2,7 +2,8 @@ import { expect, test } from 'vitest'
 import { signAuthorization } from '../../src/primitives/authorization.ts'
 import { TxType } from '../../src/primitives/transaction.ts'
 import { createTransaction } from '../../src/primitives/transaction-codec.ts'
-import { GWEI, RECIPIENT, transfer } from '../support/transactions.ts'
+import { BYTES_PER_BLOB } from '../../src/txpool/network-form.ts'
+import { blobTransfer, GWEI, RECIPIENT, transfer } from '../support/transactions.ts'
 import { poolOn } from './setup.ts'
 
 const FUNDS = 10n ** 27n
@@ -68,6 +69,13 @@ test('a type is refused before its fork', async () => {
     'TYPE_NOT_SUPPORTED',
     'accepted',
   ])
+})
+
+test('a blob transaction is refused under Clique, whatever the fork', async () => {
+  const { offer, accounts } = await poolOn({ engine: 'clique', fork: 'prague' })
+  const point = Buffer.alloc(48)
+  const sidecar = { version: 0, blobs: [Buffer.alloc(BYTES_PER_BLOB)], commitments: [point], proofs: [point] }
+  expect(await offer(blobTransfer(accounts[0], 0, sidecar))).toEqual(['TYPE_NOT_SUPPORTED'])
 })
 
 test('a replacement must raise both fees by a tenth', async () => {
