@@ -1,6 +1,7 @@
 // The `config` object of a genesis file, in geth's names.
 import { toHex, ZERO_ADDRESS } from './bytes.ts'
 import { type BlobParameters, type ChainConfig, TIME_FORKS, type TimeFork } from './chain-config.ts'
+import { jsonInteger } from './exact-json.ts'
 import { BESU_PETERSBURG_KEY, isUnknownForkKey, readForkSchedule } from './fork-schedule.ts'
 import { JsonField } from './json-field.ts'
 
@@ -127,17 +128,13 @@ export function chainConfigFromJson(json: unknown): ChainConfig {
   return { ...settings, unsupportedFork: { name, time: start.uint(64) } }
 }
 
-/** A bare number as geth writes, or decimal text where that would be rounded. */
-function jsonInteger(value: bigint): number | string {
-  return value <= Number.MAX_SAFE_INTEGER ? Number(value) : String(value)
-}
-
 function engineToJson(engine: ChainConfig['engine']): Record<string, unknown> {
   if (engine.kind === 'ethash') return { ethash: {} }
   const { period, epoch, skipsEmptyBlocks } = engine
   return { clique: { period, epoch, ...(skipsEmptyBlocks && { createemptyblocks: false }) } }
 }
 
+/** Write it with `toExactJson`, since it may hold bigints. */
 export function chainConfigToJson(config: ChainConfig): Record<string, unknown> {
   const { terminalTotalDifficulty, unsupportedFork } = config
   const json: Record<string, unknown> = { chainId: jsonInteger(config.chainId) }

@@ -1,4 +1,5 @@
 // geth's genesis file format.
+
 import { KeelsonError } from '../runtime/errors.ts'
 import { readTextFile } from '../runtime/text-file.ts'
 import { MiB } from '../runtime/units.ts'
@@ -15,10 +16,11 @@ import {
 } from './bytes.ts'
 import type { ChainConfig } from './chain-config.ts'
 import { chainConfigToJson, readChainConfig } from './chain-config-json.ts'
+import { parseExactJson } from './exact-json.ts'
 import { INITIAL_BASE_FEE } from './fees.ts'
 import type { Genesis, GenesisAccount } from './genesis.ts'
 import { BLANK_HEADER } from './header.ts'
-import { JsonField, parseExactJson } from './json-field.ts'
+import { JsonField } from './json-field.ts'
 import { EMPTY_TRIE_ROOT } from './keccak.ts'
 import { EMPTY_REQUESTS_HASH } from './requests.ts'
 import { rulesAt } from './rules.ts'
@@ -150,6 +152,7 @@ function accountToJson({ balance, nonce, code, storage }: GenesisAccount): Recor
   }
 }
 
+/** Write it with `toExactJson`, since it may hold bigints. */
 export function genesisToJson({ config, header, alloc }: Genesis): Record<string, unknown> {
   const json: Record<string, unknown> = { config: chainConfigToJson(config) }
   for (const name of ['parentHash', 'coinbase', 'extraData', 'mixHash', 'nonce'] as const)

@@ -1,37 +1,8 @@
 // Reads JSON that people wrote for geth, accepting what geth accepts and naming the field when something is wrong.
-import { KeelsonError, messageOf } from '../runtime/errors.ts'
+import { KeelsonError } from '../runtime/errors.ts'
 import { type Bytes, fromKey, padLeft } from './bytes.ts'
 
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g
-/** Too long for a JavaScript number to be sure of, and not so long that converting it would be slow. */
-const LONG_INTEGER = /^\d{16,100}$/
-/** Carries a long integer through `JSON.parse`, which on Node 20 does not show a reviver the source. */
-const INTEGER_TAG = 'exact integer'
 const MAX_SHOWN_CHARACTERS = 70
-
-function syntaxError(text: string, cause: unknown): KeelsonError {
-  const message = messageOf(cause)
-    .replace(/(?: in JSON)? at position (\d+).*/, (_, at) => ` on line ${text.slice(0, Number(at)).split('\n').length}`)
-    .replace(/\s+/g, ' ')
-  return new KeelsonError('BAD_JSON', `not valid JSON: ${message}`, { cause })
-}
-
-/** As `JSON.parse`, but long integers become exact bigints. Throws `BAD_JSON`. */
-export function parseExactJson(text: string): unknown {
-  let rounded: unknown
-  try {
-    rounded = JSON.parse(text)
-  } catch (error) {
-    throw syntaxError(text, error)
-  }
-  const tagged = text.replace(STRING_OR_NUMBER, (token) =>
-    LONG_INTEGER.test(token) ? `{"${INTEGER_TAG}":"${token}"}` : token,
-  )
-  if (tagged === text) return rounded
-  return JSON.parse(tagged, (_, value) =>
-    LONG_INTEGER.test(value?.[INTEGER_TAG]) ? BigInt(value[INTEGER_TAG]) : value,
-  )
-}
 
 /**
  * A value and where it stands in its document. Each reader throws `BAD_FIELD`.

@@ -1,8 +1,9 @@
 import { dirname } from 'node:path'
 import { expect, test } from 'vitest'
 import { decodeResult, encodeArguments } from '../../src/plugins/console/quantities.ts'
-import { runScript, toJsonText } from '../../src/plugins/console/script.ts'
+import { runScript } from '../../src/plugins/console/script.ts'
 import { toHex } from '../../src/primitives/bytes.ts'
+import { toExactJson } from '../../src/primitives/exact-json.ts'
 import { spawnKeelson } from '../support/node.ts'
 import { SAVED_FORMS, temporaryFile } from '../support/saved-forms.ts'
 import { temporaryFolder } from '../support/temporary.ts'
@@ -55,7 +56,7 @@ test('code with await gives the value of its last statement', async () => {
   expect(await runScript('await 1 + 1;', 'test')).toBe(2)
   expect(await runScript('const a = await "x;y"\nif (a) { await a }\n[a].length; a + a', 'test')).toBe('x;yx;y')
   await expect(runScript('await )', 'test')).rejects.toThrow()
-  expect(toJsonText([2n ** 64n, '1']).replace(/\s/g, '')).toBe('[18446744073709551616,"1"]')
+  expect(toExactJson([2n ** 64n, '1']).replace(/\s/g, '')).toBe('[18446744073709551616,"1"]')
 })
 
 test('numbers become quantities only where a method wants them', () => {

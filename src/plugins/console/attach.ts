@@ -1,12 +1,13 @@
 import { statSync } from 'node:fs'
 import { join } from 'node:path'
 import { type CommandContext, KeelsonError } from '../../plugin/index.ts'
+import { toExactJson } from '../../primitives/exact-json.ts'
 import { DEFAULT_IPC_NAME, ipcPathOf } from '../../rpc/transports/ipc-path.ts'
 import { escapeControls } from '../../runtime/escape.ts'
 import { readTextFile } from '../../runtime/text-file.ts'
 import { blockingClient, type Call } from './client.ts'
 import { defineScope } from './scope.ts'
-import { runScript, toJsonText } from './script.ts'
+import { runScript } from './script.ts'
 
 function endpointOf({ args: [given], settings, paths }: CommandContext): string {
   const socketIn = (datadir: string): string => ipcPathOf(String(settings.ipcpath ?? DEFAULT_IPC_NAME), datadir)
@@ -37,7 +38,7 @@ export async function attach(context: CommandContext): Promise<void> {
 
   if (typeof settings.exec === 'string') {
     const value = await runScript(settings.exec, '--exec')
-    if (value !== undefined) stdout.write(`${toJsonText(value)}\n`)
+    if (value !== undefined) stdout.write(`${toExactJson(value, 2)}\n`)
     return
   }
   const { runPiped, runTerminal } = await import('./prompt.ts')

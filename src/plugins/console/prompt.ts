@@ -5,9 +5,9 @@ import { createInterface } from 'node:readline'
 import { type REPLServer, type ReplOptions, start } from 'node:repl'
 import { PassThrough } from 'node:stream'
 import { inspect, promisify, types } from 'node:util'
+import { toExactJson } from '../../primitives/exact-json.ts'
 import { deferred } from '../../runtime/deferred.ts'
 import { escapeControls } from '../../runtime/escape.ts'
-import { toJsonText } from './script.ts'
 
 const MAY_HOLD_SECRET = /personal\.|privateKey|rawKey|password|mnemonic/i
 const SHARED: ReplOptions = { useGlobal: true, ignoreUndefined: true }
@@ -51,7 +51,7 @@ export async function runTerminal(output: NodeJS.WriteStream, historyPath: strin
 export async function runPiped(source: NodeJS.ReadableStream, output: NodeJS.WriteStream): Promise<number> {
   let failures = 0
   const writer = (value: unknown): string => {
-    if (!types.isNativeError(value)) return toJsonText(value)
+    if (!types.isNativeError(value)) return toExactJson(value, 2)
     failures++
     return describeError(value)
   }

@@ -1,8 +1,5 @@
 import { Script } from 'node:vm'
 
-/** Carries a bigint through `JSON.stringify`. No text from a node can hold it by chance. */
-const BIGINT_MARK = `bigint-${Math.random()}:`
-
 function compiles(code: string, filename: string): Script | undefined {
   try {
     return new Script(code, { filename })
@@ -26,10 +23,4 @@ function compileAwaiting(code: string, filename: string): Script | undefined {
 export async function runScript(code: string, filename: string): Promise<unknown> {
   const awaiting = /\bawait\b/.test(code) ? compileAwaiting(code, filename) : undefined
   return (awaiting ?? new Script(code, { filename })).runInThisContext()
-}
-
-/** JSON, for other programs to read, with every digit of a bigint. */
-export function toJsonText(value: unknown): string {
-  const text = JSON.stringify(value, (_, item) => (typeof item === 'bigint' ? BIGINT_MARK + item : item), 2)
-  return text?.replace(new RegExp(`"${BIGINT_MARK}(-?\\d+)"`, 'g'), '$1') ?? String(value)
 }

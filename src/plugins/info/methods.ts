@@ -1,4 +1,6 @@
 import { fromHex, keccak256, type PluginContext, RpcCode, RpcError, toHex, toQuantity } from '../../plugin/index.ts'
+import { toExactJson } from '../../primitives/exact-json.ts'
+import { JsonText } from '../../rpc/json-text.ts'
 
 function textArgument([value]: readonly unknown[], what: string, pattern = /./): string {
   if (typeof value === 'string' && pattern.test(value)) return value
@@ -7,7 +9,7 @@ function textArgument([value]: readonly unknown[], what: string, pattern = /./):
 
 export function addInfoMethods({ rpc, node, paths }: PluginContext): void {
   const { network } = node
-  rpc.add('admin_nodeInfo', () => network.nodeInfo())
+  rpc.add('admin_nodeInfo', () => new JsonText(toExactJson(network.nodeInfo())))
   rpc.add('admin_datadir', () => paths?.root ?? '')
   rpc.add('admin_plugins', () => node.plugins.list())
 

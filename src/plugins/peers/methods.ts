@@ -1,5 +1,7 @@
 import { formatEndpoint } from '../../p2p/address.ts'
 import type { Peer, PluginContext } from '../../plugin/index.ts'
+import { toExactJson } from '../../primitives/exact-json.ts'
+import { JsonText } from '../../rpc/json-text.ts'
 import { asString, readParams } from '../../rpc/params.ts'
 import { asEnodeUrl } from './lists.ts'
 
@@ -21,7 +23,7 @@ export function addPeerMethods({ rpc, node: { network, eth, sync } }: PluginCont
   rpc.add('admin_peers', () => {
     const rates = new Map(eth.peers().map((peer) => [peer.id, sync.ratesOf(peer)]))
     const peers = network.peerInfos().map((info) => ({ ...info, rates: rates.get(info.id) ?? {} }))
-    return peers.sort((a, b) => (a.id < b.id ? -1 : 1))
+    return new JsonText(toExactJson(peers.sort((a, b) => (a.id < b.id ? -1 : 1))))
   })
 
   const listeners = new Set<(event: object) => void>()

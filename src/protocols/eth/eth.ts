@@ -2,6 +2,8 @@ import type { ChainReader, ChainUpdate } from '../../chain/types.ts'
 import { PeerFault } from '../../p2p/disconnect.ts'
 import type { Channel, Network, ProtocolSession } from '../../p2p/types.ts'
 import { toHex } from '../../primitives/bytes.ts'
+import { chainConfigToJson } from '../../primitives/chain-config-json.ts'
+import { jsonInteger } from '../../primitives/exact-json.ts'
 import { type BlockId, isProofOfStake } from '../../primitives/header.ts'
 import type { Environment } from '../../runtime/environment.ts'
 import { expectDefined } from '../../runtime/errors.ts'
@@ -24,15 +26,14 @@ export interface EthOptions {
 /** EIP-7642 asks for at most one update an epoch. */
 const RANGE_UPDATE_BLOCKS = 32
 
-/** geth shows these as JSON numbers. A value that a number cannot hold is shown as decimal text. */
-function jsonInteger(value: bigint | undefined): number | string | undefined {
-  return value === undefined ? undefined : value <= Number.MAX_SAFE_INTEGER ? Number(value) : String(value)
-}
-
 function describePeer({ version, head, earliestBlock, features }: RemotePeer): object {
   const hash = toHex(head.hash)
   if (features.blockRange) return { version, earliestBlock, latestBlock: head.number, latestBlockHash: hash }
-  return { version, difficulty: jsonInteger(head.totalDifficulty), head: hash }
+  return {
+    version,
+    difficulty: head.totalDifficulty === undefined ? undefined : jsonInteger(head.totalDifficulty),
+    head: hash,
+  }
 }
 
 /** Registers eth on the network, and serves the chain through it until stopped. */
@@ -118,7 +119,8 @@ export function createEth({ network, chain, updates, networkId }: EthOptions, en
     info() {
       const { genesis, head, totalDifficulty } = localStatus()
       const difficulty = jsonInteger(totalDifficulty)
-      return { network: jsonInteger(networkId), difficulty, genesis: toHex(genesis), head: toHex(head.hash) }
+      const config = chainConfigToJson(chain.config)
+      return { network: jsonInteger(networkId), difficulty, genesis: toHex(genesis), config, head: toHex(head.hash) }
     },
   })
 

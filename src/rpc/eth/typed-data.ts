@@ -1,5 +1,5 @@
 import { fromHex, type Hash } from '../../primitives/bytes.ts'
-import { parseExactJson } from '../../primitives/json-field.ts'
+import { parseExactJson } from '../../primitives/exact-json.ts'
 import { messageOf } from '../../runtime/errors.ts'
 import { asObject, asString, BadValue, invalidParams, objectOf, optional } from '../params.ts'
 
