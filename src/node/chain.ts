@@ -6,7 +6,7 @@ import type { GenesisSource } from '../plugin/plugin.ts'
 import { chainConfigToJson } from '../primitives/chain-config-json.ts'
 import type { Genesis } from '../primitives/genesis.ts'
 import { parseGenesis, readGenesisFile } from '../primitives/genesis-json.ts'
-import { loadPreset, type PresetName, presetInfo, presetNameOf } from '../primitives/presets.ts'
+import { loadPreset, type PresetName, presetInfo } from '../primitives/presets.ts'
 import { hasNativeSecp256k1 } from '../primitives/secp256k1.ts'
 import { KeelsonError } from '../runtime/errors.ts'
 import type { Log } from '../runtime/log.ts'
@@ -14,7 +14,7 @@ import { MiB, SECOND_MS } from '../runtime/units.ts'
 import { createDatadir, namedPreset } from './datadir.ts'
 import type { Prepared } from './prepare.ts'
 
-export interface OpenOptions extends Pick<ChainOptions, 'threads' | 'database'> {
+export interface OpenOptions extends Pick<ChainOptions, 'threads' | 'database' | 'preloadsKzg'> {
   /** Whether a new directory may get a preset's chain. */
   readonly create: boolean
 }
@@ -24,13 +24,12 @@ function toGenesis(source: GenesisSource): Genesis {
   return 'header' in source && Array.isArray(source.alloc) ? source : parseGenesis(source)
 }
 
-/** A copy of a public genesis with another chain ID is a private network. */
-export function presetOf({ genesis, config }: ChainReader): PresetName | undefined {
-  const name = presetNameOf(genesis.hash)
-  return name && presetInfo(name).config.chainId === config.chainId ? name : undefined
-}
-
-function warnOfLimits({ config }: ChainReader, log: Log): void {
+function warnOfLimits(chain: ChainReader, stateHistory: number, log: Log): void {
+  const { config } = chain
+  const kept = chain.head().number - chain.oldestState()
+  if (kept > stateHistory && !chain.stateDownload()) {
+    log.warn('New blocks will prune older state for good; to keep it, give --gcmode archive', { kept, stateHistory })
+  }
   if (!hasNativeSecp256k1) {
     log.warn('The secp256k1 package has no binary for this platform, so signatures will be many times slower')
   }
@@ -52,6 +51,7 @@ export async function openChainOf(prepared: Prepared, { create, ...where }: Open
   if (paths) createDatadir(paths)
 
   const keepsAll = settings.gcmode === 'archive' || settings['history.state'] === 0
+  const stateHistory = keepsAll ? Number.POSITIVE_INFINITY : settings['history.state']
   const options: ChainOptions = {
     ...where,
     path: paths?.chain,
@@ -59,7 +59,7 @@ export async function openChainOf(prepared: Prepared, { create, ...where }: Open
     fakePow: settings.fakepow,
     // A command that only looks at a chain leaves its index alone.
     indexNodes: create ? settings['serve.nodedata'] : undefined,
-    stateHistory: keepsAll ? Number.POSITIVE_INFINITY : settings['history.state'],
+    stateHistory,
     cacheBytes: settings.cache && settings.cache * MiB,
   }
   const presetGenesis = async (name: PresetName): Promise<Genesis> => (await loadPreset(name)).genesis
@@ -69,8 +69,8 @@ export async function openChainOf(prepared: Prepared, { create, ...where }: Open
   )
 
   // A preset's accounts are slow to load, so they are read only if the directory differs: it holds another chain,
-  // which is refused, or an older release made it and the network has scheduled a fork since.
-  const stored = presetOf(chain.reader)
+  // which is refused, or a genesis file made it, or an older release did and the network has scheduled a fork since.
+  const stored = chain.reader.config.preset
   const preset = genesis ? undefined : (named ?? stored)
   const isCurrent = (name: PresetName): boolean =>
     name === stored &&
@@ -79,6 +79,6 @@ export async function openChainOf(prepared: Prepared, { create, ...where }: Open
     await chain.close()
     chain = await openChain({ ...options, genesis: await presetGenesis(preset) }, env)
   }
-  warnOfLimits(chain.reader, env.log)
+  warnOfLimits(chain.reader, create ? stateHistory : Number.POSITIVE_INFINITY, env.log)
   return chain
 }

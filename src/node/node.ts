@@ -1,12 +1,14 @@
 import type { Chain, ChainOptions } from '../chain/open.ts'
+import type { ChainReader } from '../chain/types.ts'
 import type { Transport } from '../p2p/types.ts'
 import type { KeelsonNode } from '../plugin/command.ts'
 import { PluginHost } from '../plugin/host/host.ts'
+import { isTimeForkActive } from '../primitives/chain-config.ts'
 import { InProcessProvider } from '../rpc/provider.ts'
 import { createRpcServer } from '../rpc/server.ts'
 import { deferred } from '../runtime/deferred.ts'
 import { KeelsonError } from '../runtime/errors.ts'
-import { openChainOf, presetOf } from './chain.ts'
+import { openChainOf } from './chain.ts'
 import { publishCoreEvents } from './events.ts'
 import { createNetworking } from './networking.ts'
 import type { Prepared } from './prepare.ts'
@@ -34,7 +36,7 @@ function assemble(prepared: Prepared, chain: Chain, transport: Transport | undef
   let stopping: Promise<void> | undefined
   let failure: Error | undefined
 
-  const preset = presetOf(reader)
+  const { preset } = reader.config
   const simulated = transport !== undefined
   const parts = { ...networking.parts, writer, engine, jobs, rpc, preset, simulated, metrics: prepared.metricsReport }
   const host = new PluginHost(prepared.plugins, {
@@ -113,9 +115,14 @@ function assemble(prepared: Prepared, chain: Chain, transport: Transport | undef
   return Object.defineProperty(node, 'enode', { get: () => network.nodeInfo().enode })
 }
 
+/** Rollups verify KZG proofs in many blocks of the public networks, and other chains seldom do. */
+function isPublicSinceCancun(chain: ChainReader): boolean {
+  return chain.config.preset !== undefined && isTimeForkActive(chain.config, 'cancun', chain.historyHead())
+}
+
 /** Opens the chain and connects the node's parts to it. */
 export async function openNode(prepared: Prepared, { transport, ...where }: Substitutes = {}): Promise<OpenNode> {
-  const chain = await openChainOf(prepared, { ...where, create: true })
+  const chain = await openChainOf(prepared, { ...where, create: true, preloadsKzg: isPublicSinceCancun })
   try {
     return assemble(prepared, chain, transport)
   } catch (error) {

@@ -1,4 +1,5 @@
 import type { Address } from './bytes.ts'
+import type { PresetName } from './presets.ts'
 
 /** Forks that start at a block number, in order. A genesis file names each with `Block` appended. */
 export const BLOCK_FORKS = [
@@ -65,6 +66,8 @@ export interface ChainConfig {
   /** A fork with no entry keeps the parameters of the one before. */
   readonly blobSchedule: Readonly<Partial<Record<TimeFork, BlobParameters>>>
   readonly depositContractAddress: Address
+  /** Set only by a preset. A chain from a genesis file is private, even if the file is a public network's. */
+  readonly preset?: PresetName | undefined
   /** A scheduled fork whose rules Keelson lacks. It counts in the fork ID, and the chain stops before it. */
   readonly unsupportedFork?: { readonly name: string; readonly time: bigint } | undefined
 }

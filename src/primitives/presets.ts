@@ -1,4 +1,4 @@
-import { fromHex, type Hash, toHex } from './bytes.ts'
+import { fromHex, type Hash } from './bytes.ts'
 import type { ChainConfig } from './chain-config.ts'
 import { chainConfigFromJson } from './chain-config-json.ts'
 import type { Genesis } from './genesis.ts'
@@ -42,14 +42,9 @@ function unpack(account: PackedAccount): object {
 
 export function presetInfo(name: PresetName): PresetInfo {
   const { genesisHash, config: json, unsupportedFork, bootnodes } = PUBLIC_NETWORKS[name]
-  const config = { ...chainConfigFromJson(json), unsupportedFork }
+  const config = { ...chainConfigFromJson(json), preset: name, unsupportedFork }
   const dnsLists = [`enrtree://${DNS_LIST_KEY}@all.${name}.ethdisco.net`]
   return { name, genesisHash: fromHex(genesisHash), config, networkId: config.chainId, bootnodes, dnsLists }
-}
-
-/** The public network that starts with this block, if any does. */
-export function presetNameOf(genesisHash: Hash): PresetName | undefined {
-  return PRESET_NAMES.find((name) => PUBLIC_NETWORKS[name].genesisHash === toHex(genesisHash))
 }
 
 export async function loadPreset(name: PresetName): Promise<Preset> {

@@ -9,6 +9,7 @@ import { createNode } from '../../src/index.ts'
 import { createLog } from '../../src/node/log.ts'
 import { PeerJoined, SyncDone, SyncStarted } from '../../src/plugin/index.ts'
 import { genesisToJson } from '../../src/primitives/genesis-json.ts'
+import { loadPreset } from '../../src/primitives/presets.ts'
 import { ChainMaker } from '../../src/testing/chain-maker.ts'
 import { recordingLog, SimulatedClock, Simulation } from '../../src/testing/index.ts'
 import { nodeForTest } from '../support/node.ts'
@@ -57,6 +58,40 @@ test('a preset with a fork that Keelson lacks says so when it opens', async () =
   expect(lines).toContainEqual(
     expect.objectContaining({ level: 'warn', fields: expect.objectContaining({ time: 1791294816n }) }),
   )
+})
+
+test("a chain from a copy of a preset's genesis is private, and keeps its own forks", async () => {
+  const datadir = temporaryFolder()
+  const json = genesisToJson((await loadPreset('hoodi')).genesis)
+  const genesis = { ...json, config: { ...json.config, pragueTime: json.config.pragueTime + 1 } }
+  async function configWith(options) {
+    const node = await createNode({ datadir, ...options })
+    const { preset, forkTimes } = node.chain.config
+    await node.stop()
+    return [preset, Number(forkTimes.prague) - json.config.pragueTime]
+  }
+  expect(await configWith({ genesis })).toEqual([undefined, 1])
+  expect(await configWith({})).toEqual([undefined, 1])
+  expect(await configWith({ settings: { hoodi: true } })).toEqual(['hoodi', 0])
+  expect(await configWith({})).toEqual(['hoodi', 0])
+})
+
+test('an archive that is opened without its flag warns before it prunes', async () => {
+  const datadir = temporaryFolder()
+  const archive = await nodeForTest({ datadir, settings: { gcmode: 'archive' } })
+  await archive.importBlocks(archive.maker.extend(3))
+  await archive.stop()
+  const { lines } = await nodeForTest({ datadir, settings: { 'history.state': 2 } })
+  expect(lines).toContainEqual(expect.objectContaining({ level: 'warn', fields: { kept: 3, stateHistory: 2 } }))
+})
+
+test("admin_nodeInfo gives the chain's configuration, with every digit of a large number", async () => {
+  const node = await nodeForTest({ maker: new ChainMaker({ config: { terminalTotalDifficulty: 2n ** 70n } }) })
+  let text = ''
+  const connection = node.parts.rpc.connect({ transport: 'ipc', authenticated: false })
+  await connection.handle('{"jsonrpc":"2.0","id":1,"method":"admin_nodeInfo"}', (reply) => (text = reply))
+  expect(text).toContain(`"terminalTotalDifficulty":${2n ** 70n},`)
+  expect(JSON.parse(text).result.protocols.eth).toMatchObject({ network: 1337, config: { chainId: 1337 } })
 })
 
 test.each([

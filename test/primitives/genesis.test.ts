@@ -1,9 +1,10 @@
 import { describe, expect, test } from 'vitest'
 import { toHex } from '../../src/primitives/bytes.ts'
 import { chainConfigFromJson, chainConfigToJson } from '../../src/primitives/chain-config-json.ts'
+import { parseExactJson, toExactJson } from '../../src/primitives/exact-json.ts'
 import { genesisToJson, parseGenesis, readGenesisFile } from '../../src/primitives/genesis-json.ts'
 import { createHeader } from '../../src/primitives/header.ts'
-import { loadPreset, PRESET_NAMES, presetInfo, presetNameOf } from '../../src/primitives/presets.ts'
+import { loadPreset, PRESET_NAMES, presetInfo } from '../../src/primitives/presets.ts'
 import { createMemoryState } from '../../src/state/memory-state.ts'
 import { forksThrough, timedForksAt } from '../consensus/header-tree.ts'
 import { SAVED_FORMS, temporaryFile } from '../support/saved-forms.ts'
@@ -137,8 +138,8 @@ describe('presets', () => {
   test.each(PRESET_NAMES)('%s makes its published genesis hash, and its config survives JSON', async (name) => {
     const { genesis, genesisHash, config } = await loadPreset(name)
     expect(hashOf(genesis)).toEqual(genesisHash)
-    expect(presetNameOf(genesisHash)).toBe(name)
-    expect(chainConfigFromJson(JSON.parse(JSON.stringify(chainConfigToJson(config))))).toEqual(config)
+    const json = parseExactJson(toExactJson(chainConfigToJson(config)))
+    expect({ ...chainConfigFromJson(json), preset: name }).toEqual(config)
   })
 
   test('Sepolia names the fork that Keelson lacks', () => {
@@ -147,6 +148,7 @@ describe('presets', () => {
 
   test('a genesis with code, storage and blobs survives JSON', async () => {
     const { genesis } = await loadPreset('hoodi')
-    expect(parseGenesis(JSON.parse(JSON.stringify(genesisToJson(genesis))))).toEqual(genesis)
+    const config = { ...genesis.config, preset: undefined }
+    expect(parseGenesis(JSON.parse(JSON.stringify(genesisToJson(genesis))))).toEqual({ ...genesis, config })
   })
 })
