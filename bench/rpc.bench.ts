@@ -1,5 +1,4 @@
 import { deepStrictEqual } from 'node:assert'
-import { existsSync, readFileSync } from 'node:fs'
 import { madeChain } from '../interop/support/chains.ts'
 import { Lab } from '../interop/support/lab.ts'
 import { findPeer } from '../interop/support/peers.ts'
@@ -26,8 +25,6 @@ const WARM_UP_REQUESTS = 10_000
 const MAX_WARM_UP_SECONDS = Number(process.env.KEELSON_WARM_UP_SECONDS ?? 5)
 const MEASURE_MS = 3000
 const HTTP_FLAGS = ['--http', '--http.addr', '127.0.0.1', '--http.port', '0']
-/** Linux counts a process's time in hundredths of a second. */
-const MICROSECONDS_PER_TICK = 10_000
 
 type Request = readonly [method: string, ...params: unknown[]]
 
@@ -64,13 +61,6 @@ function workloads(blocks: readonly Block[]): Record<string, () => Request> {
   }
 }
 
-/** Of all its threads. NaN where there is no /proc. */
-function cpuMicroseconds({ program }: RunningNode): number {
-  const path = `/proc/${program.pid}/stat`
-  const fields = existsSync(path) ? readFileSync(path, 'utf8').split(') ')[1]?.split(' ') : undefined
-  return (Number(fields?.[11]) + Number(fields?.[12])) * MICROSECONDS_PER_TICK
-}
-
 async function httpUrl({ program }: RunningNode): Promise<URL> {
   const find = () => /HTTP server started(?!.*auth=true).*?(127\.0\.0\.1:\d+)/.exec(program.output)?.[1]
   return new URL(`http://${await program.until('its HTTP port', find)}`)
@@ -82,14 +72,14 @@ async function measure(report: Report, label: string, node: RunningNode, request
   for (let second = 0, sent = 0; second < MAX_WARM_UP_SECONDS && sent < WARM_UP_REQUESTS; second++) {
     sent += (await applyLoad(url, bodies, CONNECTIONS, 1000)).latenciesMs.length
   }
-  const cpuBefore = cpuMicroseconds(node)
+  const cpuBefore = node.program.cpuSeconds()
   const loads = []
   for (let run = 0; run < report.runs; run++) loads.push(await applyLoad(url, bodies, CONNECTIONS, MEASURE_MS))
   const latenciesMs = loads.flatMap((load) => load.latenciesMs)
   const rate = median(loads.map((load) => load.requestsPerSecond))
   report.figure(label, rate, 'requests/s')
   report.figure(`${label}, 99th percentile`, percentile(latenciesMs, 99), 'ms')
-  report.figure(`${label}, CPU time`, (cpuMicroseconds(node) - cpuBefore) / latenciesMs.length, 'µs/request')
+  report.figure(`${label}, CPU time`, (1e6 * (node.program.cpuSeconds() - cpuBefore)) / latenciesMs.length, 'µs/request')
   return rate
 }
 

@@ -1,6 +1,7 @@
 import { type ChildProcess, spawn } from 'node:child_process'
+import { readFileSync } from 'node:fs'
 import { setTimeout as pause } from 'node:timers/promises'
-import { MINUTE_MS, MiB, SECOND_MS } from '../../src/runtime/units.ts'
+import { KiB, MINUTE_MS, MiB, SECOND_MS } from '../../src/runtime/units.ts'
 
 const MAX_OUTPUT_CHARACTERS = 4 * MiB
 const TAIL_CHARACTERS = 3000
@@ -8,6 +9,8 @@ const POLL_MS = 100
 /** Generous, since real nodes share the machine's cores. */
 const DEFAULT_PATIENCE_MS = 5 * MINUTE_MS
 const STOP_PATIENCE_MS = 60 * SECOND_MS
+/** Linux counts CPU time in these, whatever the machine. */
+const TICKS_PER_SECOND = 100
 
 /** A child process whose output is kept. */
 export class Program {
@@ -45,6 +48,17 @@ export class Program {
     return this.child.pid
   }
 
+  /** Over all its threads, so far. NaN except on Linux. */
+  cpuSeconds(): number {
+    const [user, system] = this.readProc('stat').split(') ')[1]?.split(' ').slice(11, 13) ?? []
+    return (Number(user) + Number(system)) / TICKS_PER_SECOND
+  }
+
+  /** The most memory that it has had resident. NaN except on Linux. */
+  peakBytes(): number {
+    return Number(/VmHWM:\s*(\d+)/.exec(this.readProc('status'))?.[1]) * KiB
+  }
+
   /** Waits for it to end well, and gives its output. */
   async succeeded(): Promise<string> {
     await this.exited
@@ -68,6 +82,10 @@ export class Program {
     const timer = setTimeout(() => this.child.kill('SIGKILL'), STOP_PATIENCE_MS)
     await this.exited
     clearTimeout(timer)
+  }
+
+  private readProc(file: string): string {
+    return process.platform === 'linux' ? readFileSync(`/proc/${this.pid}/${file}`, 'utf8') : ''
   }
 
   private failure(problem: string): Error {

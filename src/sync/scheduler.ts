@@ -35,7 +35,7 @@ interface Load {
 
 type AnyQueue = FetchQueue<unknown, unknown>
 
-/** Hands the work of every queue to the peers, best first, sized to what each can do. It ends with its task group. */
+/** Hands out the work of every queue, to the best idle peer first, sized to what each can do. Ends with its task group. */
 export class Scheduler {
   /** The one that was served longest ago comes first, so that no kind of data starves another. */
   private readonly queues = new Set<AnyQueue>()

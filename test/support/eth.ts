@@ -27,10 +27,19 @@ export function readerOf(reader, blocks) {
   })
 }
 
-/** A started node of a `simulatedWorld` that serves a chain reader over eth, and imports nothing. */
-export async function addServer(world, chain, { networkId = 1n, updates = new Feed(), ...options } = {}) {
+/**
+ * A started node of a `simulatedWorld` that serves a chain reader over eth, and imports nothing. With `servesState` it
+ * answers `GetNodeData` and snap too, and each snap reply passes through `alterSnap`.
+ */
+export async function addServer(world, chain, options = {}) {
+  const { networkId = 1n, updates = new Feed(), servesState, alterSnap = (_, reply) => reply } = options
   const node = world.addNetwork(options)
   const eth = createEth({ network: node.network, chain, updates, networkId }, node.env)
+  if (servesState) {
+    eth.handle({ getNodeData: async (_, hashes) => serveNodeData.run(hashes, { chain }) })
+    const jobs = { run: async (job, request) => alterSnap(request, job.run(request, { chain })) }
+    createSnap({ network: node.network, jobs, clock: world.clock })
+  }
   await node.network.start()
   return { ...node, eth, updates }
 }
@@ -42,16 +51,12 @@ export async function addSyncingNode(world, genesis, options = {}) {
   const node = world.addNetwork(networkOptions)
   const { network, env } = node
   const headersOnly = mode === 'light'
-  const chain = await openChain(
-    { genesis, database: disk.chain, fakePow: true, headersOnly, indexNodes: options.indexNodes },
-    env,
-  )
+  const chain = await openChain({ genesis, database: disk.chain, fakePow: true, headersOnly }, env)
   const { reader, writer, downloads, jobs } = chain
   await writer.importBlocks(blocks.map(({ raw }) => raw))
   const eth = createEth({ network, chain: reader, updates: writer.updates, networkId: 1n }, env)
   const parts = { eth, chain: reader, writer: alterWriter(writer), jobs, database: disk.sync, bufferBytes }
-  if (options.indexNodes) eth.handle({ getNodeData: (_, hashes) => jobs.run(serveNodeData, hashes) })
-  const snap = mode && createSnap({ network, jobs: options.alterSnapJobs?.(jobs) ?? jobs, clock: env.clock })
+  const snap = mode && createSnap({ network, jobs, clock: env.clock })
   const sync = createSync({ ...parts, downloads, mode, snap }, env)
   const events = []
   sync.events.subscribe((event) => events.push(event))

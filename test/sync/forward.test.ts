@@ -58,6 +58,14 @@ test.each([62, 65, 68])('eth/%i syncs, and asks for no empty body', async (versi
   expect(asked).toEqual([1, 6, 11, 16, 21, 26, 31, 36])
 })
 
+test('a lone peer on a link of 2 KB/s is synced from, with no timeout', async () => {
+  const { servers, node, connect } = await setUp([readerOf(maker.reader, main.slice(0, 330))], { mode: 'light' })
+  servers[0].host.uploadBytesPerSecond = 2000
+  await connect(0)
+  await node.reaches(main[329])
+  expect([node.outcomes(), dropped(node)]).toEqual([['started', 'done'], []])
+})
+
 test('a node on a long fork moves to the heavier chain', async () => {
   const { node, connect } = await setUp([honest], { blocks: fork })
   await connect(0)

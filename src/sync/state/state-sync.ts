@@ -145,7 +145,7 @@ export class StateSync {
   }
 
   private noteHealing(root: Hash): void {
-    if (!this.options.snap || this.lastHealed?.equals(root)) return
+    if (this.lastHealed?.equals(root)) return
     this.lastHealed = root
     if (++this.healedPivots % SLOW_HEALING_PIVOTS !== 0) return
     this.options.log.warn(

@@ -1,0 +1,120 @@
+import { join } from 'node:path'
+import { describe, expect, test } from 'vitest'
+import { openChain } from '../../src/chain/open.ts'
+import { fromBigInt } from '../../src/primitives/bytes.ts'
+import { nextBaseFee } from '../../src/primitives/fees.ts'
+import { createHeader } from '../../src/primitives/header.ts'
+import { decodeChanges, encodeChanges } from '../../src/state/changes.ts'
+import { compressed } from '../../src/store/compressed.ts'
+import { openLmdb } from '../../src/store/lmdb.ts'
+import { createMemoryDatabase } from '../../src/store/memory.ts'
+import { SCRIBE } from '../../src/testing/block-filler.ts'
+import { ChainMaker } from '../../src/testing/chain-maker.ts'
+import { simulatedEnvironment } from '../../src/testing/index.ts'
+import { keelson } from '../support/node.ts'
+import { flipBit, verified } from '../support/sync.ts'
+import { temporaryFolder } from '../support/temporary.ts'
+
+const word = (value) => fromBigInt(BigInt(value), 32)
+const stored = { ...SCRIBE, address: Buffer.alloc(20, 7), storage: [{ slot: word(1), value: word(2) }] }
+const fill = (block, index) =>
+  index < 8 && block.send({ to: SCRIBE.address, data: Buffer.concat([word(index % 3), word(index + 1)]) })
+const raws = (blocks) => blocks.map(({ raw }) => raw)
+
+describe('verify', async () => {
+  const maker = new ChainMaker({ engine: 'beacon', fork: 'shanghai' })
+  const blocks = maker.extend(8, { fill })
+  const sound = createMemoryDatabase()
+  const open = (database) => openChain({ genesis: maker.genesis, database, indexNodes: true }, simulatedEnvironment())
+  await (await open(sound)).writer.importBlocks(raws(blocks))
+
+  /** A chain like the sound one, but for what `damage` does to the last record of a table. */
+  async function damaged(name, damage) {
+    const copy = createMemoryDatabase()
+    for (const [tableName, table] of sound.tables) {
+      copy.write(() => {
+        for (const { key, value } of table.range()) copy.table(tableName).put(key, value)
+      })
+    }
+    const { reader } = await open(copy)
+    const [{ key, value }] = copy.table(name).range({ reverse: true, limit: 1 })
+    copy.write(() => damage(copy.table(name), key, value))
+    return reader
+  }
+
+  const remove = (table, key) => table.delete(key)
+  const change = (table, key, value) => table.put(key, flipBit(value, value.length - 1))
+  const add = (table, key, value) => table.put(flipBit(key, key.length - 1), value)
+  const STATE = ['accounts', 'slots', 'accountNodes', 'storageNodes']
+  const HISTORY = ['canonical', 'numbers', 'headers', 'bodies', 'receipts', 'transactions', 'changes']
+  const UNDO_INDEXES = ['accountHistory', 'slotHistory']
+
+  test('an undamaged copy passes', async () => {
+    expect(verified(await damaged('accounts', () => {}))).toMatchObject({ blocks: 9, transactions: 8, slots: 3 })
+  })
+
+  test.each([
+    ...[...STATE, ...HISTORY, ...UNDO_INDEXES, 'nodeIndex'].map((name) => [name, 'missing', remove]),
+    ...[...STATE, ...HISTORY, 'slotHistory', 'senders'].map((name) => [name, 'changed', change]),
+    ...[...STATE, 'canonical', 'transactions'].map((name) => [name, 'added', add]),
+    ['accountHistory', 'changed', (table, key) => table.put(key, Buffer.from('c401018080', 'hex'))],
+    ['codes', 'missing', (table) => [...table.range()].map(({ key }) => table.delete(key))],
+    ['codes', 'changed', (table) => [...table.range()].map(({ key, value }) => change(table, key, value))],
+    [
+      'changes',
+      'wrong about what its block left',
+      (table, key) => {
+        const [first, ...rest] = decodeChanges(compressed(table).get(key))
+        compressed(table).put(key, encodeChanges([{ ...first, after: { ...first.after, nonce: 99n } }, ...rest]))
+      },
+    ],
+  ])('a record of %s that is %s is caught', async (name, _, damage) => {
+    const chain = await damaged(name, damage)
+    expect(() => verified(chain)).toThrow(expect.objectContaining({ code: 'DAMAGED' }))
+  })
+
+  test('a record of the log index that is missing is caught', async () => {
+    // Headers alone are enough to fill a section of it.
+    const database = createMemoryDatabase()
+    const light = await openChain({ genesis: maker.genesis, database, headersOnly: true }, simulatedEnvironment())
+    const headers = [blocks[0].header]
+    for (let parent = headers[0]; parent.number < 1023; parent = headers.at(-1)) {
+      const next = { number: parent.number + 1, parentHash: parent.hash, timestamp: parent.timestamp + 1n }
+      headers.push(createHeader({ ...parent, ...next, baseFeePerGas: nextBaseFee(maker.genesis.config, parent) }))
+    }
+    await light.downloads.importHistory(headers.map(({ raw }) => ({ header: raw })))
+    expect(verified(light.reader).blocks).toBe(1024)
+    const [{ key }] = database.table('bloomBits').range({ limit: 1 })
+    database.write(() => database.table('bloomBits').delete(key))
+    expect(() => verified(light.reader)).toThrow(/the log index up to block 1023 is wrong/)
+  })
+})
+
+test('a directory is copied by sync, verified, measured and rewound from the command line', async () => {
+  const maker = new ChainMaker({ engine: 'ethash', fork: 'london', alloc: [stored] })
+  const blocks = maker.extend(70, { fill })
+  const [source, copy, folder] = [temporaryFolder(), temporaryFolder(), temporaryFolder()]
+  const chainIn = (datadir) => join(datadir, 'keelson', 'chaindata')
+  const options = { path: chainIn(source), genesis: maker.genesis, fakePow: true, threads: false }
+  const running = await openChain(options, simulatedEnvironment())
+  await running.writer.importBlocks(raws(blocks))
+  const run = (...args) => keelson(...args, '--datadir', copy, '--fakepow')
+  const failure = (pattern) => ({ code: 1, stdout: '', stderr: expect.stringMatching(pattern) })
+
+  expect(await run('import', '--from', folder)).toEqual(failure(/holds no Keelson chain/))
+  expect(await run('import', '--from', source)).toMatchObject({ code: 0, stderr: expect.stringMatching(/Import done.*head=70/) })
+  await running.close()
+  const { stdout } = await run('db', 'stats')
+  expect(stdout).toMatch(/^Head: +block 70, 0x\w{64}\nState: blocks 6 to 70\n[\s\S]*\nheaders +71 +[\d.]+ KiB\n/)
+  expect(await run('db', 'rewind', '7')).toMatchObject({ code: 0 })
+  expect((await run('db', 'verify')).stdout).toMatch(
+    /block 7, .*Sound: 8 blocks, 7 transactions, \d+ accounts, 4 slots/s,
+  )
+
+  const database = openLmdb(chainIn(copy))
+  const slots = database.table('slots')
+  const [{ key }] = slots.range({ limit: 1 })
+  database.write(() => slots.put(key, Buffer.of(99)))
+  await database.close()
+  expect(await run('db', 'verify')).toEqual(failure(/damaged: the flat state differs from the trie at slot/))
+})
