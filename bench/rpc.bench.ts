@@ -79,7 +79,11 @@ async function measure(report: Report, label: string, node: RunningNode, request
   const rate = median(loads.map((load) => load.requestsPerSecond))
   report.figure(label, rate, 'requests/s')
   report.figure(`${label}, 99th percentile`, percentile(latenciesMs, 99), 'ms')
-  report.figure(`${label}, CPU time`, (1e6 * (node.program.cpuSeconds() - cpuBefore)) / latenciesMs.length, 'µs/request')
+  report.figure(
+    `${label}, CPU time`,
+    (1e6 * (node.program.cpuSeconds() - cpuBefore)) / latenciesMs.length,
+    'µs/request',
+  )
   return rate
 }
 

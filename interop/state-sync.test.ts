@@ -75,6 +75,8 @@ for (const [release, mode, options] of [
 interopTest("geth's devp2p tester passes its snap/1 suite", { devp2p: true, testerChain: true }, async (lab) => {
   const folder = findTesterChain()
   const keelson = await lab.startKeelson({ genesis: join(folder, 'genesis.json'), blocks: join(folder, 'chain.rlp') })
+  // The tester waits two seconds for a reply, and on a busy machine the first worker thread takes longer to start.
+  await keelson.rpc('eth_call', { to: `0x${'11'.repeat(20)}` }, 'latest')
   // The suite demands an Engine API, and never calls it.
   const engine = ['--engineapi', 'unused', '--jwtsecret', '00'.repeat(32)]
   const args = ['rlpx', 'snap-test', '--chain', folder, '--node', keelson.enode, ...engine]

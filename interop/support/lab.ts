@@ -16,6 +16,7 @@ export interface NodeSpec {
   readonly datadir?: string | undefined
   /** Turns discovery on, with these bootnodes and no others. Leave it empty only for Keelson and geth 1.17. */
   readonly bootnodes?: readonly string[] | undefined
+  /** It syncs in full mode unless these give another. */
   readonly flags?: readonly string[] | undefined
 }
 
@@ -72,16 +73,13 @@ export class Lab {
     return this.run('keelson', process.execPath, [fileURLToPath(builtFile('cli/main.js')), ...args])
   }
 
-  /** It syncs in full mode unless `flags` gives another. */
   async startGeth(version: GethVersion, spec: NodeSpec): Promise<RunningNode> {
     const { chainId } = JSON.parse(readFileSync(spec.genesis, 'utf8')).config
-    const mode = spec.flags?.includes('--syncmode') ? [] : ['--syncmode', 'full']
     const own = [
       '--config',
       this.write(`geth-${this.datadirs}.toml`, gethConfig(spec.bootnodes)),
       '--networkid',
       String(chainId),
-      ...mode,
     ]
     return this.start((args) => this.geth(version, [...GETH_FLAGS[version], ...GETH_CACHE, ...args]), own, spec)
   }
@@ -101,8 +99,19 @@ export class Lab {
     if (!spec.datadir) await launch(['--datadir', datadir, 'init', genesis]).succeeded()
     if (blocks) await launch(['--datadir', datadir, 'import', blocks]).succeeded()
     const ipcPath = join(datadir, 'rpc.ipc')
+    const mode = flags.includes('--syncmode') ? [] : ['--syncmode', 'full']
     const discovery = spec.bootnodes ? ['--bootnodes', spec.bootnodes.join()] : ['--nodiscover']
-    const program = launch(['--datadir', datadir, '--ipcpath', ipcPath, ...ISOLATION, ...discovery, ...own, ...flags])
+    const program = launch([
+      '--datadir',
+      datadir,
+      '--ipcpath',
+      ipcPath,
+      ...ISOLATION,
+      ...discovery,
+      ...own,
+      ...mode,
+      ...flags,
+    ])
     return new RunningNode(program, datadir, ipcPath).ready()
   }
 }

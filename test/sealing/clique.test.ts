@@ -166,7 +166,7 @@ test('a signer that is behind its peers seals nothing until it has caught up', a
   const peer = await simulation.addNode()
   await peer.importBlocks(maker.extend(300))
   const lines = []
-  const node = await simulation.addNode({ log: recordingLog(lines) })
+  const node = await simulation.addNode({ log: recordingLog(lines), settings: { syncmode: 'full' } })
   node.parts.services.get(Accounts).unlock(maker.signers[0].key)
   await simulation.connect(node, peer)
   await clock.until(() => node.parts.sync.progress()?.highestBlock > 0)

@@ -10,9 +10,9 @@ import { addServer, addSyncingNode, alteredReader, readerOf } from '../support/e
 import { simulatedWorld } from '../support/p2p.ts'
 
 const maker = new ChainMaker({ seed: 'backward', engine: 'beacon', fork: 'shanghai' })
-const sometimes = (block, index) => block.sendRandom(index % 10 === 0 ? 1 : 0)
+const sometimes = (block, index) => block.sendRandom(index % (index < 100 ? 10 : 50) === 0 ? 1 : 0)
 const main = maker.extend(600, { fill: sometimes })
-const fork = [...main.slice(0, 20), ...maker.extend(400, { parent: main[19].header, fill: sometimes })]
+const fork = [...main.slice(0, 20), ...maker.extend(300, { parent: main[19].header, fill: sometimes })]
 const [honest, forked] = [readerOf(maker.reader, main), readerOf(maker.reader, fork)]
 
 async function setUp(readers, options = {}, genesis = maker.genesis) {

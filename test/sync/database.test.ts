@@ -102,7 +102,10 @@ test('a directory is copied by sync, verified, measured and rewound from the com
   const failure = (pattern) => ({ code: 1, stdout: '', stderr: expect.stringMatching(pattern) })
 
   expect(await run('import', '--from', folder)).toEqual(failure(/holds no Keelson chain/))
-  expect(await run('import', '--from', source)).toMatchObject({ code: 0, stderr: expect.stringMatching(/Import done.*head=70/) })
+  expect(await run('import', '--from', source)).toMatchObject({
+    code: 0,
+    stderr: expect.stringMatching(/Import done.*head=70/),
+  })
   await running.close()
   const { stdout } = await run('db', 'stats')
   expect(stdout).toMatch(/^Head: +block 70, 0x\w{64}\nState: blocks 6 to 70\n[\s\S]*\nheaders +71 +[\d.]+ KiB\n/)

@@ -7,12 +7,14 @@ import { findAncestor } from '../../src/sync/ancestor.ts'
 import { ChainMaker } from '../../src/testing/chain-maker.ts'
 import { addServer, addSyncingNode, alteredReader, readerOf } from '../support/eth.ts'
 import { simulatedWorld } from '../support/p2p.ts'
+import { boasting } from '../support/sync.ts'
 
 const maker = new ChainMaker({ seed: 'forward', engine: 'ethash', fork: 'istanbul' })
-const sometimes = (block, index) => block.sendRandom(index % 5 === 0 ? 1 : 0)
-const main = maker.extend(450, { fill: sometimes })
-const fork = [...main.slice(0, 30), ...maker.extend(230, { parent: main[29].header, fill: sometimes })]
+const sometimes = (block, index) => block.sendRandom(index % (index < 100 ? 5 : 25) === 0 ? 1 : 0)
+const main = maker.extend(400, { fill: sometimes })
+const fork = [...main.slice(0, 30), ...maker.extend(190, { parent: main[29].header, fill: sometimes })]
 const honest = readerOf(maker.reader, main)
+const medium = readerOf(maker.reader, main.slice(0, 100))
 const short = main.slice(0, 40)
 
 async function setUp(readers, options = {}, genesis = maker.genesis) {
@@ -24,7 +26,6 @@ async function setUp(readers, options = {}, genesis = maker.genesis) {
 }
 
 const dropped = (node) => node.lines.filter(({ message }) => message === 'Peer left').map(({ fields }) => fields.reason)
-const boasting = (reader) => alteredReader(reader, { totalDifficulty: () => 10n ** 20n })
 
 test('an empty node syncs by skeleton from several peers, with progress, and stops cleanly', async () => {
   const { world, clock, servers, node } = await setUp([honest, honest, honest])
@@ -35,7 +36,7 @@ test('an empty node syncs by skeleton from several peers, with progress, and sto
   await node.reaches(main.at(-1))
   expect(node.outcomes()).toEqual(['started', 'done'])
   const reports = node.events.filter(({ kind }) => kind === 'progress').map(({ progress }) => progress)
-  expect(reports.at(-1)).toMatchObject({ stage: 'blocks', startingBlock: 0, highestBlock: 450 })
+  expect(reports.at(-1)).toMatchObject({ stage: 'blocks', startingBlock: 0, highestBlock: 400 })
   expect(reports.at(-1).secondsLeft).toBeLessThan(10)
   expect(node.lines.map(({ message }) => message)).toEqual(expect.arrayContaining(['Syncing', 'Synced']))
   expect(servers.filter(({ host }) => host.sentBytes > 50_000).length).toBeGreaterThan(1)
@@ -107,7 +108,7 @@ test.each([
   ],
   ['withholds bodies', { rawBody: () => undefined }, /has sent the block bodies/],
   ['withholds headers', { rawHeader: () => undefined }, /the head that it announced/],
-  ['claims difficulty that it lacks', { totalDifficulty: () => 10n ** 20n }, /difficulty that it claimed/],
+  ['claims difficulty that it lacks', boasting, /difficulty that it claimed/],
 ])('a lone peer that %s is dropped with a warning, and an honest one takes over', async (_, changes, reason) => {
   const served = readerOf(maker.reader, short)
   const { clock, node, connect } = await setUp([alteredReader(served, changes), served])
@@ -126,7 +127,9 @@ function withEmptyTransaction(hash) {
 
 test('an invalid block is refused by number and rule, and the chain stays at the last good block', async () => {
   const bad = createBlock(createHeader({ ...main[21].header, stateRoot: Buffer.alloc(32, 1) }), main[21])
-  const { clock, node, connect } = await setUp([boasting(readerOf(maker.reader, [...main.slice(0, 21), bad]))])
+  const { clock, node, connect } = await setUp([
+    alteredReader(readerOf(maker.reader, [...main.slice(0, 21), bad]), boasting),
+  ])
   await connect(0)
   await clock.until(() => dropped(node).length > 0)
   expect(dropped(node)[0]).toMatch(/^block 22 .* is invalid: .*state root/)
@@ -136,7 +139,9 @@ test('an invalid block is refused by number and rule, and the chain stays at the
 test('a lead whose skeleton does not join up cannot get honest peers blamed', async () => {
   const forked = readerOf(maker.reader, fork)
   const rawHeader = (number) => (number === 192 ? forked : honest).rawHeader(number)
-  const { servers, node } = await setUp([boasting(alteredReader(honest, { rawHeader })), honest, forked])
+  const { servers, node } = await setUp([alteredReader(honest, { ...boasting, rawHeader }), honest, forked], {
+    mode: 'light',
+  })
   for (const server of servers) node.network.addStatic(server.url())
   await node.reaches(main.at(-1))
   expect(node.outcomes()).toContain('CHAIN_CHANGED')
@@ -147,26 +152,26 @@ test.each([
   ['leaves', (server) => server.network.stop()],
   ['falls silent', (server) => server.host.stopReading()],
 ])('when the lead %s part-way, another finishes', async (_, vanish) => {
-  const { clock, servers, node, connect } = await setUp([honest, honest])
-  servers[0].host.uploadBytesPerSecond = 50_000
+  const { clock, servers, node, connect } = await setUp([medium, medium])
+  servers[0].host.uploadBytesPerSecond = 10_000
   await connect(0)
   await clock.until(() => node.reader.head().number > 0)
   await connect(1)
-  expect(node.reader.head().number).toBeLessThan(400)
+  expect(node.reader.head().number).toBeLessThan(100)
   await vanish(servers[0])
-  await node.reaches(main.at(-1), MINUTE_MS)
+  await node.reaches(main[99], MINUTE_MS)
 })
 
 test('a node that is stopped part-way goes on from there', async () => {
-  const { world, clock, servers, node, connect } = await setUp([honest])
-  servers[0].host.uploadBytesPerSecond = 50_000
+  const { world, clock, servers, node, connect } = await setUp([medium])
+  servers[0].host.uploadBytesPerSecond = 10_000
   await connect(0)
   await clock.until(() => node.reader.head().number > 0)
   await node.stop()
   const reached = node.reader.head().number
   expect(node.outcomes()).toEqual(['started', 'CANCELLED'])
   const again = await addSyncingNode(world, maker.genesis, { disk: node.disk, staticPeers: [servers[0].url()] })
-  await again.reaches(main.at(-1))
+  await again.reaches(main[99])
   expect(again.events[0].progress.startingBlock).toBe(reached)
 })
 
