@@ -29,6 +29,7 @@ async function* linkedUpToMerge(round: Round, ancestor: Header, height: number, 
   const { terminalTotalDifficulty: terminal } = chain.config
   let totalDifficulty = expectDefined(chain.totalDifficulty(ancestor.hash), "the ancestor's total difficulty")
   if (terminal !== undefined && totalDifficulty >= terminal) return
+  if (height > ancestor.number) progress.blocksAhead(ancestor.number, height)
   let last = ancestor
   for await (const headers of batches) {
     const first = headers[0] as Header

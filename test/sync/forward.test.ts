@@ -10,8 +10,8 @@ import { simulatedWorld } from '../support/p2p.ts'
 import { boasting } from '../support/sync.ts'
 
 const maker = new ChainMaker({ seed: 'forward', engine: 'ethash', fork: 'istanbul' })
-const sometimes = (block, index) => block.sendRandom(index % (index < 100 ? 5 : 25) === 0 ? 1 : 0)
-const main = maker.extend(400, { fill: sometimes })
+const sometimes = (block, index) => block.sendRandom(index % 5 === 0 ? 1 : 0)
+const main = maker.extend(450, { fill: sometimes })
 const fork = [...main.slice(0, 30), ...maker.extend(190, { parent: main[29].header, fill: sometimes })]
 const honest = readerOf(maker.reader, main)
 const medium = readerOf(maker.reader, main.slice(0, 100))
@@ -36,7 +36,7 @@ test('an empty node syncs by skeleton from several peers, with progress, and sto
   await node.reaches(main.at(-1))
   expect(node.outcomes()).toEqual(['started', 'done'])
   const reports = node.events.filter(({ kind }) => kind === 'progress').map(({ progress }) => progress)
-  expect(reports.at(-1)).toMatchObject({ stage: 'blocks', startingBlock: 0, highestBlock: 400 })
+  expect(reports.at(-1)).toMatchObject({ stage: 'blocks', startingBlock: 0, highestBlock: 450 })
   expect(reports.at(-1).secondsLeft).toBeLessThan(10)
   expect(node.lines.map(({ message }) => message)).toEqual(expect.arrayContaining(['Syncing', 'Synced']))
   expect(servers.filter(({ host }) => host.sentBytes > 50_000).length).toBeGreaterThan(1)
