@@ -1,7 +1,9 @@
-import { type BlockId, type Header, idOf } from '../primitives/header.ts'
+import type { Bytes } from '../primitives/bytes.ts'
+import { BLANK_HEADER, type BlockId, type Header, idOf } from '../primitives/header.ts'
 import type { Transaction } from '../primitives/transaction.ts'
 import type { SortedWrites } from '../store/sorted-writes.ts'
 import type { ChainStore } from './chain-store.ts'
+import { stored } from './meta.ts'
 import type { StoredChain } from './reader.ts'
 import type { ChainUpdate } from './types.ts'
 
@@ -47,7 +49,7 @@ export class CanonicalMove {
     const { blocks, logs } = this.store
     blocks.markCanonical(header)
     blocks.indexTransactions(this.transactions, header.number, transactions)
-    logs.add(header.number, (number) => this.chain.canonicalHeader(number).logsBloom)
+    logs.add(header.number, (number) => this.bloomAt(number))
     this.applied.push(idOf(header))
     this.head = header
   }
@@ -58,5 +60,11 @@ export class CanonicalMove {
 
   update(): ChainUpdate {
     return { reverted: this.reverted, applied: this.applied, head: idOf(this.head) }
+  }
+
+  /** A light client's headers may start part of the way through a section of the log index. */
+  private bloomAt(number: number): Bytes {
+    const header = this.chain.header(number) ?? (number < this.chain.oldestState() ? BLANK_HEADER : undefined)
+    return stored(header, `block ${number}`).logsBloom
   }
 }

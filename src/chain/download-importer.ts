@@ -3,7 +3,7 @@ import { type Block, decodeBlock, joinBlock } from '../primitives/block.ts'
 import type { Hash } from '../primitives/bytes.ts'
 import { decodeHeader, type Header, idOf } from '../primitives/header.ts'
 import { DecodeError } from '../primitives/rlp-decode.ts'
-import { assert, KeelsonError } from '../runtime/errors.ts'
+import { assert, expectDefined, KeelsonError } from '../runtime/errors.ts'
 import type { StateBatch, StateWants } from '../state/state-download.ts'
 import { MAX_NUMBER } from '../store/keys.ts'
 import { CanonicalMove } from './canonical-move.ts'
@@ -14,7 +14,7 @@ import { stored } from './meta.ts'
 import { branchOf } from './past-states.ts'
 import type { StoredChain } from './reader.ts'
 import { type Reason, reasonFor, undecodable, unknownParent } from './refusal.ts'
-import type { ChainUpdate, HistoryBlock, ImportResult } from './types.ts'
+import type { ChainUpdate, HistoryBlock, ImportResult, TrustedHeaders } from './types.ts'
 
 /** Keeps each commit of a long rewind to a few seconds. */
 const ABANDON_STEP_BLOCKS = 10_000
@@ -58,6 +58,33 @@ export class DownloadImporter {
       }
     })
     return { ...tally, refusal: reason && { ...reason, index: tally.imported + tally.known } }
+  }
+
+  trustHeaders(trusted: TrustedHeaders): void {
+    assert(this.headersOnly, 'only a light client takes headers on trust')
+    const { chain } = this
+    const { blocks, meta } = this.store
+    const headers = trusted.headers.map(decodeHeader)
+    const first = expectDefined(headers[0], 'a trusted header')
+    const last = headers.at(-1) as Header
+    this.moveHistory((move) => {
+      const isJoined =
+        blocks.locate(first.hash) ?? (first.number > chain.oldestState() && blocks.locate(first.parentHash))
+      if (!isJoined) this.restartAt(move, first.number)
+      let totalDifficulty = isJoined
+        ? (chain.totalDifficulty(first.parentHash) ?? totalDifficultyOf(first, chain) - first.difficulty)
+        : headers.reduce((rest, { difficulty }) => rest - difficulty, trusted.totalDifficulty)
+      for (const header of headers) {
+        totalDifficulty += header.difficulty
+        blocks.putHeader(header, totalDifficulty)
+        if (!isJoined || header.parentHash.equals(move.head.hash)) move.advance(header, [])
+      }
+      this.switchTo(move, last)
+      for (const marker of ['safe', 'finalized'] as const) {
+        const marked = trusted[marker] && chain.header(trusted[marker])
+        if (marked && chain.isCanonical(marked)) meta.set(marker, marked.number)
+      }
+    })
   }
 
   importState(batch: StateBatch): StateWants {
@@ -122,13 +149,30 @@ export class DownloadImporter {
     })
   }
 
+  /** Drops every header but the genesis. They are not reported as reverted: most are only out of reach. */
+  private restartAt(move: CanonicalMove, oldest: number): void {
+    const { blocks, logs, meta } = this.store
+    for (let number = move.head.number; number >= Math.max(1, this.chain.oldestState()); number--) {
+      logs.remove(number)
+      blocks.markSide(stored(blocks.locate(number), `header ${number}`))
+    }
+    this.deleteSideBlocks()
+    for (const marker of ['safe', 'finalized'] as const) meta.set(marker, undefined)
+    meta.set('oldestState', oldest)
+    move.head = this.chain.genesis
+  }
+
+  private deleteSideBlocks(): void {
+    for (const side of this.store.blocks.sideBlocksIn(0, MAX_NUMBER - 1)) this.store.blocks.deleteSideBlock(side)
+  }
+
   private endDownload(): void {
     assert(!this.headersOnly, 'a light client has no state')
     this.store.meta.set('historyHead', undefined)
     this.store.meta.setStateProgress(undefined)
     this.store.download.forgetWants()
     // They have receipts, and so would pass for executed.
-    for (const side of this.store.blocks.sideBlocksIn(0, MAX_NUMBER - 1)) this.store.blocks.deleteSideBlock(side)
+    this.deleteSideBlocks()
   }
 
   private moveHistory(work: (move: CanonicalMove) => void): void {

@@ -7,7 +7,6 @@ import type { LogTerms } from './types.ts'
 
 /** Blocks in a section. The blocks after the last whole section are matched one header at a time. */
 export const SECTION_BLOCKS = 1024
-const VECTOR_BYTES = SECTION_BLOCKS / 8
 
 type BloomAt = (number: number) => Bytes
 /** For each group, for each term, its bloom bits. */
@@ -15,15 +14,18 @@ type Query = number[][][]
 
 const vectorKey = (section: number, bit: number): Bytes => encodeNumber(section, Buffer.of(bit >> 8, bit & 0xff))
 
+const queryOf = (terms: LogTerms): Query =>
+  terms.filter((group) => group.length > 0).map((group) => group.map(bloomBitsOf))
+
 /** For each bloom bit, the section's blocks that have it. Undefined if none does. */
-function rotate(section: number, bloomAt: BloomAt): (Bytes | undefined)[] {
+export function rotateBlooms(section: number, sectionBlocks: number, bloomAt: BloomAt): (Bytes | undefined)[] {
   const vectors = new Array<Bytes | undefined>(BLOOM_BITS)
-  for (let offset = 0; offset < SECTION_BLOCKS; offset++) {
-    const bloom = bloomAt(section * SECTION_BLOCKS + offset)
+  for (let offset = 0; offset < sectionBlocks; offset++) {
+    const bloom = bloomAt(section * sectionBlocks + offset)
     for (let bit = 0; bit < BLOOM_BITS; bit++) {
       if (bloom[BLOOM_BYTES - 1 - (bit >> 3)] === 0) bit += 7
       else if (hasBloomBit(bloom, bit)) {
-        const vector = vectors[bit] ?? Buffer.alloc(VECTOR_BYTES)
+        const vector = vectors[bit] ?? Buffer.alloc(sectionBlocks / 8)
         vectors[bit] = vector
         vector[offset >> 3] = (vector[offset >> 3] as number) | (0x80 >> (offset & 7))
       }
@@ -47,7 +49,7 @@ export class LogIndex {
   add(number: number, bloomAt: BloomAt): void {
     if ((number + 1) % SECTION_BLOCKS !== 0) return
     const section = Math.floor(number / SECTION_BLOCKS)
-    for (const [bit, vector] of rotate(section, bloomAt).entries())
+    for (const [bit, vector] of rotateBlooms(section, SECTION_BLOCKS, bloomAt).entries())
       if (vector) this.vectors.put(vectorKey(section, bit), vector)
   }
 
@@ -55,7 +57,7 @@ export class LogIndex {
   holds(number: number, bloomAt: BloomAt): boolean {
     if ((number + 1) % SECTION_BLOCKS !== 0) return true
     const section = Math.floor(number / SECTION_BLOCKS)
-    return Array.from(rotate(section, bloomAt)).every((vector = EMPTY_BYTES, bit) =>
+    return Array.from(rotateBlooms(section, SECTION_BLOCKS, bloomAt)).every((vector = EMPTY_BYTES, bit) =>
       vector.equals(this.vectors.get(vectorKey(section, bit)) ?? EMPTY_BYTES),
     )
   }
@@ -67,7 +69,7 @@ export class LogIndex {
   }
 
   *search(first: number, last: number, head: number, terms: LogTerms, bloomAt: BloomAt): Iterable<number> {
-    const query: Query = terms.filter((group) => group.length > 0).map((group) => group.map(bloomBitsOf))
+    const query = queryOf(terms)
     const end = Math.min(last, head)
     for (let number = Math.max(first, 0); number <= end; ) {
       const section = Math.floor(number / SECTION_BLOCKS)
@@ -93,6 +95,11 @@ export class LogIndex {
     const matchGroup = (group: number[][]): bigint => group.reduce((blocks, bits) => blocks | matchTerm(bits), 0n)
     return query.reduce((blocks, group) => blocks && blocks & matchGroup(group), everyBlock)
   }
+}
+
+export function bloomMatcher(terms: LogTerms): (bloom: Bytes) => boolean {
+  const query = queryOf(terms)
+  return (bloom) => matchesBloom(bloom, query)
 }
 
 function matchesBloom(bloom: Bytes, query: Query): boolean {

@@ -12,7 +12,7 @@ export type Marker =
   | 'head'
   | 'safe'
   | 'finalized'
-  /** The oldest state that undo records reach back to. */
+  /** The oldest state that undo records reach back to. For a light client, where its unbroken headers start. */
   | 'oldestState'
   /** The oldest state whose trie nodes are kept. */
   | 'oldestTrie'

@@ -18,7 +18,7 @@ import type { StateReader, WorldState } from '../primitives/world-state.ts'
 import { LruCache } from '../runtime/lru.ts'
 import { BlockState } from '../state/block-state.ts'
 import type { AccountChange } from '../state/changes.ts'
-import { hashedKey, readerOf, trieOf } from '../state/source.ts'
+import { hashedKey, readerOf, type StateSource, trieOf } from '../state/source.ts'
 import { openLmdb } from '../store/lmdb.ts'
 import { lookUp } from '../trie/lookup.ts'
 import { type ChainStore, openChainStore } from './chain-store.ts'
@@ -186,6 +186,11 @@ export class StoredChain implements ChainReader {
 
   servedState(root: Hash): ServedState | undefined {
     return this.served.byRoot(root)
+  }
+
+  stateSource(ref: BlockRef): StateSource | undefined {
+    const header = this.header(ref)
+    return header && this.states.findWithTrie(header)
   }
 
   code(codeHash: Hash): Bytes | undefined {

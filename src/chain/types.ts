@@ -71,7 +71,7 @@ export interface ChainReader extends Ancestry {
   findTransaction(hash: Hash): { readonly number: number; readonly index: number } | undefined
   /** Canonical block numbers in [first, last], ascending, whose blooms match. */
   blocksWithLogs(first: number, last: number, terms: LogTerms): Iterable<number>
-  /** The oldest block whose state can be read. Changes are kept for the blocks after it. */
+  /** The oldest block whose state can be read. Changes are kept for the blocks after it. A light client's headers start here. */
   oldestState(): number
   /** Undefined outside the state history. */
   changes(ref: BlockRef): AccountChange[] | undefined
@@ -83,6 +83,8 @@ export interface ChainReader extends Ancestry {
   prove(ref: BlockRef, address: Address, slots: readonly Hash[]): AccountProof
   /** One of the recent canonical states, for serving it in key order. Do not keep it across an `await`. */
   servedState(root: Hash): ServedState | undefined
+  /** The state after a recent block on any branch, with its trie. Do not keep it across an `await`. */
+  stateSource(ref: BlockRef): StateSource | undefined
   code(codeHash: Hash): Bytes | undefined
   /** A trie node of a recent state. It finds none unless the chain was opened with `indexNodes`. */
   trieNode(hash: Hash): Bytes | undefined
@@ -164,6 +166,13 @@ export interface HistoryBlock {
   readonly data?: { readonly body: Bytes; readonly receipts: Bytes } | undefined
 }
 
+/** Consecutive headers, oldest first, for whose last the user or a consensus client vouches. */
+export interface TrustedHeaders extends Omit<ForkChoice, 'head'> {
+  readonly headers: readonly Bytes[]
+  /** That of the last. It is used only if they do not join the stored chain. */
+  readonly totalDifficulty: bigint
+}
+
 /**
  * How fast, snap and light sync fill a new chain: blocks up to a pivot without executing them, and the pivot's state.
  * Until `adoptState` the head stays at the genesis, except for a light client, whose head follows its headers.
@@ -172,6 +181,11 @@ export interface HistoryBlock {
 export interface DownloadWriter {
   /** Checks every header rule and seal. Throws `HAS_STATE` if the chain has executed blocks. */
   importHistory(blocks: readonly HistoryBlock[]): Promise<ImportResult>
+  /**
+   * For a light client: makes the last header the head, and checks nothing. Unless they join the stored chain they
+   * replace it, all but its genesis. `safe` and `finalized` are marked if they are stored.
+   */
+  trustHeaders(trusted: TrustedHeaders): Promise<void>
   /** Stores proven state, and says what it showed to be missing. */
   importState(batch: StateBatch): Promise<StateWants>
   /**

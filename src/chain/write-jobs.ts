@@ -5,7 +5,7 @@ import type { StateBatch } from '../state/state-download.ts'
 import type { DownloadImporter } from './download-importer.ts'
 import type { CheckedBlock, Importer } from './importer.ts'
 import { defineJob, type JobContext } from './jobs.ts'
-import type { ForkChoice, HistoryBlock, ImportOptions } from './types.ts'
+import type { ForkChoice, HistoryBlock, ImportOptions, TrustedHeaders } from './types.ts'
 
 /** The context of the one thread that may write. */
 export interface WriterContext extends JobContext {
@@ -31,6 +31,10 @@ export const moveHead = defineJob(import.meta.url, 'moveHead', (choice: ForkChoi
 
 export const storeHistory = defineJob(import.meta.url, 'storeHistory', (blocks: readonly HistoryBlock[], context) =>
   writing(context).downloads.importHistory(blocks),
+)
+
+export const storeTrusted = defineJob(import.meta.url, 'storeTrusted', (trusted: TrustedHeaders, context) =>
+  writing(context).downloads.trustHeaders(trusted),
 )
 
 export const storeState = defineJob(import.meta.url, 'storeState', (batch: StateBatch, context) =>

@@ -19,8 +19,17 @@ import type {
   ImportOptions,
   ImportResult,
   Refusal,
+  TrustedHeaders,
 } from './types.ts'
-import { abandonState, adoptState, importChecked, moveHead, storeHistory, storeState } from './write-jobs.ts'
+import {
+  abandonState,
+  adoptState,
+  importChecked,
+  moveHead,
+  storeHistory,
+  storeState,
+  storeTrusted,
+} from './write-jobs.ts'
 
 export interface Workers {
   /** Runs jobs in the chain thread, which reports each commit before the job that made it ends. */
@@ -129,6 +138,10 @@ export class QueuedWriter implements ChainWriter, DownloadWriter {
         return { ...result, refusal: result.refusal ?? refusal }
       },
     )
+  }
+
+  trustHeaders(trusted: TrustedHeaders): Promise<void> {
+    return this.enqueue(0, ignore, () => this.workers.writer.run(storeTrusted, trusted))
   }
 
   importState(batch: StateBatch): Promise<StateWants> {

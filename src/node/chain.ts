@@ -17,6 +17,8 @@ import type { Prepared } from './prepare.ts'
 export interface OpenOptions extends Pick<ChainOptions, 'threads' | 'database' | 'preloadsKzg'> {
   /** Whether a new directory may get a preset's chain. */
   readonly create: boolean
+  /** A node will run on it, so it must be of the kind that `--syncmode` names. */
+  readonly runs?: boolean | undefined
 }
 
 function toGenesis(source: GenesisSource): Genesis {
@@ -40,7 +42,7 @@ function warnOfLimits(chain: ChainReader, stateHistory: number, log: Log): void 
 }
 
 /** Opens the chain that the settings describe. */
-export async function openChainOf(prepared: Prepared, { create, ...where }: OpenOptions): Promise<Chain> {
+export async function openChainOf(prepared: Prepared, { create, runs, ...where }: OpenOptions): Promise<Chain> {
   const { settings, paths, env } = prepared
   const genesis = prepared.genesis === undefined ? undefined : toGenesis(prepared.genesis)
   const named = namedPreset(settings)
@@ -60,6 +62,7 @@ export async function openChainOf(prepared: Prepared, { create, ...where }: Open
     // A command that only looks at a chain leaves its index alone.
     indexNodes: create ? settings['serve.nodedata'] : undefined,
     stateHistory,
+    headersOnly: runs ? settings.syncmode === 'light' : undefined,
     cacheBytes: settings.cache && settings.cache * MiB,
   }
   const presetGenesis = async (name: PresetName): Promise<Genesis> => (await loadPreset(name)).genesis

@@ -13,6 +13,7 @@ import { openLmdb } from '../store/lmdb.ts'
 import { createMemoryDatabase } from '../store/memory.ts'
 import { createSync } from '../sync/sync.ts'
 import { CLIENT_NAME, nodeKeyOf, peerStoreOf } from './identity.ts'
+import { createLightParts } from './light.ts'
 import type { Prepared } from './prepare.ts'
 
 const ALL_ADDRESSES = '0.0.0.0'
@@ -47,15 +48,18 @@ export function createNetworking(
     env,
   )
   const networkId = settings.networkid ?? reader.config.chainId
-  const eth = createEth({ network, chain: reader, updates: writer.updates, networkId }, env)
-  const database = paths ? openLmdb(join(dirname(paths.chain), 'sync')) : createMemoryDatabase()
+  const headersOnly = settings.syncmode === 'light'
+  const eth = createEth({ network, chain: reader, updates: writer.updates, networkId, headersOnly }, env)
+  const database = paths && !headersOnly ? openLmdb(join(dirname(paths.chain), 'sync')) : createMemoryDatabase()
   const snap = createSnap({ network, jobs, clock: env.clock })
   if (settings['serve.nodedata']) eth.handle({ getNodeData: (_, hashes) => jobs.run(serveNodeData, hashes) })
   // An archive keeps every state, so it must execute every block.
   const mode = settings.gcmode === 'archive' ? 'full' : settings.syncmode
-  const sync = createSync({ eth, snap, mode, chain: reader, writer, downloads, jobs, database }, env)
+  const { light, sync } = headersOnly
+    ? createLightParts(prepared, { reader, downloads }, { network, eth, snap })
+    : { light: undefined, sync: createSync({ eth, snap, mode, chain: reader, writer, downloads, jobs, database }, env) }
   return {
-    parts: { nodeKey, clientName: CLIENT_NAME, network, eth, sync },
+    parts: { nodeKey, clientName: CLIENT_NAME, network, eth, sync, light },
     listen: () => network.listen(),
     async start(): Promise<void> {
       sync.start()

@@ -122,7 +122,7 @@ function isPublicSinceCancun(chain: ChainReader): boolean {
 
 /** Opens the chain and connects the node's parts to it. */
 export async function openNode(prepared: Prepared, { transport, ...where }: Substitutes = {}): Promise<OpenNode> {
-  const chain = await openChainOf(prepared, { ...where, create: true, preloadsKzg: isPublicSinceCancun })
+  const chain = await openChainOf(prepared, { ...where, create: true, runs: true, preloadsKzg: isPublicSinceCancun })
   try {
     return assemble(prepared, chain, transport)
   } catch (error) {

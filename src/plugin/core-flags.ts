@@ -12,9 +12,9 @@ const chain = defineFlags({
 const sync = defineFlags({
   syncmode: {
     type: 'string',
-    choices: ['snap', 'fast', 'full'],
+    choices: ['snap', 'fast', 'full', 'light'],
     default: 'snap',
-    description: 'How to catch up. Only a new chain can skip executing its blocks',
+    description: 'How to catch up. Only a new chain can skip executing its blocks; a light client keeps only headers',
     gethKey: 'Eth.SyncMode',
   },
   synctarget: {
@@ -37,6 +37,22 @@ const sync = defineFlags({
   },
   'serve.nodedata': { type: 'boolean', description: 'Index trie nodes by hash, so that old peers can fast-sync' },
   cache: { type: 'integer', min: 16, placeholder: 'MIB', description: 'Memory for caches' },
+})
+
+const light = defineFlags({
+  'light.checkpoint': {
+    type: 'list',
+    placeholder: 'SECTION,HEAD,CHT,BLOOM',
+    description: 'Where a light client starts, as les_latestCheckpoint gives it',
+  },
+  'light.sectionsize': {
+    type: 'integer',
+    default: 32_768,
+    min: 8,
+    max: 32_768,
+    placeholder: 'BLOCKS',
+    description: 'Blocks between checkpoints. Servers and clients must agree, and geth knows only the default',
+  },
 })
 
 const peers = defineFlags({
@@ -87,9 +103,9 @@ const operating = defineFlags({
 })
 
 /** The node's own flags, by their heading in `--help`. */
-export const CORE_FLAGS: Readonly<Record<string, Flags>> = { chain, sync, peers, operating }
+export const CORE_FLAGS: Readonly<Record<string, Flags>> = { chain, sync, light, peers, operating }
 
-export type CoreSettings = SettingsOf<typeof chain & typeof sync & typeof peers & typeof operating>
+export type CoreSettings = SettingsOf<typeof chain & typeof sync & typeof light & typeof peers & typeof operating>
 
 /** Every setting of the node and its plugins, by flag name. Those of the node and of `F` have exact types. */
 export type Settings<F extends Flags = NoFlags> = CoreSettings & SettingsOf<F> & SettingValues

@@ -1,6 +1,7 @@
 import type { JobRunner } from '../chain/jobs.ts'
 import type { ChainWriter } from '../chain/types.ts'
 import type { ConsensusEngine } from '../consensus/engine.ts'
+import type { LightClient } from '../light/client.ts'
 import type { Network } from '../p2p/types.ts'
 import type { PrivateKey } from '../primitives/secp256k1.ts'
 import type { Eth } from '../protocols/eth/types.ts'
@@ -46,6 +47,8 @@ export interface NodeAccess {
   /** Peers that speak eth, and their gossip messages. */
   readonly eth: Eth
   readonly sync: Sync
+  /** Undefined on a full node. A light client's `context.chain` has only headers, and the rest is read here. */
+  readonly light: LightClient | undefined
   readonly nodeKey: PrivateKey
   /** As `web3_clientVersion` gives it. */
   readonly clientName: string

@@ -11,6 +11,8 @@ import discovery from './discovery/index.ts'
 import engine from './engine/index.ts'
 import eth from './eth/index.ts'
 import info from './info/index.ts'
+import light from './light/index.ts'
+import lightServer from './light-server/index.ts'
 import miner from './miner/index.ts'
 import nat from './nat/index.ts'
 import peers from './peers/index.ts'
@@ -33,6 +35,8 @@ export const BUILT_IN_PLUGINS: readonly AnyPlugin[] = [
   nat,
   accounts,
   txpool,
+  light,
+  lightServer,
   blockGossip,
   transactionGossip,
   eth,

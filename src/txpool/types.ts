@@ -50,6 +50,12 @@ export interface BlobAndProofs {
   readonly proofs: readonly Bytes[]
 }
 
+/** What the RPC reads of a pool, or of a light client's relay. */
+export interface PoolView
+  extends Pick<TransactionPool, 'announceable' | 'get' | 'content' | 'contentOf' | 'counts' | 'minimumTip'> {
+  nextNonce(sender: Address): bigint | Promise<bigint>
+}
+
 export interface TransactionPool {
   /** The most transactions that it holds. */
   readonly capacity: number

@@ -8,6 +8,7 @@ export default definePlugin({
   flags: {
     'fetcher.disable': { type: 'boolean', description: "Take peers' blocks through the downloader only" },
   },
+  startWhen: { settings: ({ syncmode }) => syncmode !== 'light' },
   async start(context) {
     const { BlockGossip } = await import('../../gossip/block-gossip.ts')
     const { eth, writer, jobs, sync, services } = context.node

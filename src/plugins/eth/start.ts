@@ -10,9 +10,11 @@ import { addSigningMethods, type Signer } from '../../rpc/eth/signing.ts'
 import { addCallMethods, addStateMethods } from '../../rpc/eth/state.ts'
 import { addSubscriptions } from '../../rpc/eth/subscriptions.ts'
 import { addPoolMethods, addTransactionMethods } from '../../rpc/eth/transactions.ts'
+import { lightSource } from '../../rpc/light/source.ts'
 import { localSource } from '../../rpc/local/source.ts'
 import { parseDurationMs } from '../../runtime/duration.ts'
 import { Accounts } from '../accounts/service.ts'
+import { TxRelay } from '../light/service.ts'
 import { PendingBlocks, TxPool } from '../txpool/service.ts'
 import type { ethFlags } from './flags.ts'
 
@@ -27,15 +29,16 @@ function sourceOf({ settings, chain, node, clock }: Context): ChainSource {
   if (timeoutMs === undefined) {
     throw new KeelsonError('BAD_SETTING', '--rpc.evmtimeout must be a duration, such as 5s or 500ms')
   }
-  return localSource({
-    chain,
+  const common = {
     clock,
     updates: node.writer.updates,
     jobs: node.jobs,
-    stateHistory: settings.gcmode === 'archive' ? UNLIMITED : settings['history.state'] || UNLIMITED,
     gasCap: settings['rpc.gascap'] || UNLIMITED_GAS,
     callTimeoutMs: timeoutMs || UNLIMITED,
-  })
+  }
+  if (node.light) return lightSource({ ...common, light: node.light, relay: () => node.services.find(TxRelay) })
+  const stateHistory = settings.gcmode === 'archive' ? UNLIMITED : settings['history.state'] || UNLIMITED
+  return localSource({ ...common, chain, stateHistory })
 }
 
 function signerFor({ settings, node }: Context, { authenticated }: Caller): Signer {
@@ -55,7 +58,7 @@ export function addMethods(context: Context): void {
     source: sourceOf(context),
     sync: node.sync,
     logLimits: { maxBlocks: settings['rpc.rangelimit'] || UNLIMITED, maxLogs: settings['rpc.loglimit'] || UNLIMITED },
-    pool: () => node.services.find(TxPool),
+    pool: () => node.services.find(TxPool) ?? node.services.find(TxRelay),
     pendingBlock: async () => node.services.find(PendingBlocks)?.get(),
   }
   const suggestTip = tipOracle(backend)

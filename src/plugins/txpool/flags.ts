@@ -1,6 +1,21 @@
 import { defineFlags } from '../../plugin/flags.ts'
 import { DEFAULT_LIMITS as usual } from '../../txpool/limits.ts'
 
+export const submitFlags = defineFlags({
+  'rpc.txfeecap': {
+    type: 'string',
+    default: '1',
+    placeholder: 'ETHER',
+    description: 'Highest fee of a transaction sent over RPC; 0 for no cap',
+    gethKey: 'Eth.RPCTxFeeCap',
+  },
+  'rpc.allow-unprotected-txs': {
+    type: 'boolean',
+    description: 'Take transactions with no chain ID over RPC',
+    gethKey: 'Node.AllowUnprotectedTxs',
+  },
+})
+
 export const poolFlags = defineFlags({
   'txpool.pricelimit': {
     type: 'bigint',
@@ -71,16 +86,5 @@ export const poolFlags = defineFlags({
     placeholder: 'BYTES',
     description: 'Memory for blob transactions',
   },
-  'rpc.txfeecap': {
-    type: 'string',
-    default: '1',
-    placeholder: 'ETHER',
-    description: 'Highest fee of a transaction sent over RPC; 0 for no cap',
-    gethKey: 'Eth.RPCTxFeeCap',
-  },
-  'rpc.allow-unprotected-txs': {
-    type: 'boolean',
-    description: 'Take transactions with no chain ID over RPC',
-    gethKey: 'Node.AllowUnprotectedTxs',
-  },
+  ...submitFlags,
 })

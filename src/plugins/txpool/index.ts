@@ -6,5 +6,6 @@ export default definePlugin({
   description: 'The transaction pool',
   required: true,
   flags: poolFlags,
+  startWhen: { settings: ({ syncmode }) => syncmode !== 'light' },
   start: async (context) => (await import('./start.ts')).startPool(context),
 })

@@ -21,6 +21,8 @@ export interface EthOptions {
   readonly chain: ChainReader
   readonly updates: Subscribable<ChainUpdate>
   readonly networkId: bigint
+  /** A light client has no blocks to serve, so it tells peers of none past the genesis. */
+  readonly headersOnly?: boolean | undefined
 }
 
 /** EIP-7642 asks for at most one update an epoch. */
@@ -37,7 +39,8 @@ function describePeer({ version, head, earliestBlock, features }: RemotePeer): o
 }
 
 /** Registers eth on the network, and serves the chain through it until stopped. */
-export function createEth({ network, chain, updates, networkId }: EthOptions, env: Environment): EthService {
+export function createEth(options: EthOptions, env: Environment): EthService {
+  const { network, chain, updates, networkId, headersOnly } = options
   const { clock, log } = env
   const forks = forkSchedule(chain.config, chain.genesis)
   const peers = new Set<RemotePeer>()
@@ -68,7 +71,8 @@ export function createEth({ network, chain, updates, networkId }: EthOptions, en
       DIALECTS.find(({ version }) => version === channel.version),
       'an offered version',
     )
-    const ours = localStatus()
+    const unserved = { head: chain.genesis, totalDifficulty: chain.genesis.difficulty }
+    const ours = { ...localStatus(), ...(headersOnly && unserved) }
     void channel.send(EthCode.status, encodeStatus(dialect, ours))
     const { code, payload } = await channel.receive()
     if (code !== EthCode.status) throw new PeerFault('misbehaved', 'NO_STATUS', 'it did not start with its status')
@@ -96,6 +100,7 @@ export function createEth({ network, chain, updates, networkId }: EthOptions, en
   }
 
   function announceHead(): void {
+    if (headersOnly) return
     const { totalDifficulty } = localStatus()
     const head = chain.head()
     for (const peer of peers) {
@@ -110,7 +115,7 @@ export function createEth({ network, chain, updates, networkId }: EthOptions, en
     }
   }
 
-  const unsubscribe = updates.subscribe(({ head }) => updateRanges(head))
+  const unsubscribe = updates.subscribe(({ head }) => void (headersOnly || updateRanges(head)))
   const unregister = network.register({
     name: 'eth',
     // Versions with no total difficulty are of no use on a chain that is still chosen by it.

@@ -96,7 +96,11 @@ function withBlooms(slim: Bytes): Bytes {
 }
 
 /** One encoded list for each block. */
-export function serveReceipts(chain: ChainReader, dialect: Dialect, hashes: readonly Hash[]): Bytes[] {
+export function serveReceipts(
+  chain: ChainReader,
+  dialect: Pick<Dialect, 'slimReceipts'>,
+  hashes: readonly Hash[],
+): Bytes[] {
   const find = (hash: Hash): Bytes | undefined => {
     const slim = slimReceiptsOf(chain, hash)
     return slim && !dialect.slimReceipts ? withBlooms(slim) : slim

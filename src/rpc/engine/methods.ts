@@ -22,6 +22,11 @@ export interface EngineParts {
   readonly builds: PayloadBuilds
 }
 
+interface FollowerParts {
+  readonly chain: ChainReader
+  readonly driver: Pick<ChainDriver, 'newPayload' | 'forkChoice'>
+}
+
 type Params = readonly unknown[]
 type Methods = Record<string, RpcHandler>
 
@@ -35,7 +40,7 @@ function statusJson({ status, latestValidHash, validationError }: PayloadStatus)
   return { status, latestValidHash: hexIfAny(latestValidHash) ?? null, validationError: validationError ?? null }
 }
 
-async function newPayload({ chain, driver }: EngineParts, version: number, params: Params): Promise<JsonObject> {
+async function newPayload({ chain, driver }: FollowerParts, version: number, params: Params): Promise<JsonObject> {
   const input = readNewPayload(chain.config, version, params)
   let block: Block
   try {
@@ -48,13 +53,17 @@ async function newPayload({ chain, driver }: EngineParts, version: number, param
   return statusJson(await driver.newPayload(block))
 }
 
-async function forkchoiceUpdated(parts: EngineParts, version: number, params: Params): Promise<JsonObject> {
+async function forkchoiceUpdated(
+  parts: FollowerParts & Partial<Pick<EngineParts, 'builds'>>,
+  version: number,
+  params: Params,
+): Promise<JsonObject> {
   const { chain, driver, builds } = parts
   // Bad attributes must not stop the head from moving, so they are read afterwards.
   const [state, asked] = readParams(params, asForkChoiceState, (value) => value ?? undefined)
   const { headBlockHash: head, safeBlockHash: safe, finalizedBlockHash: finalized } = state
   const status = await driver.forkChoice({ head, safe, finalized })
-  if (!status.moved || asked === undefined) return { payloadStatus: statusJson(status), payloadId: null }
+  if (!status.moved || !builds || asked === undefined) return { payloadStatus: statusJson(status), payloadId: null }
   const attributes = readAttributes(chain.config, version, asked)
   const parent = expectDefined(chain.header(head), 'the head')
   if (attributes.timestamp <= parent.timestamp) {
@@ -121,10 +130,17 @@ function blobMethods({ chain, pool }: EngineParts): Methods {
   }
 }
 
-export function engineMethods(parts: EngineParts): Methods {
+type VersionedHandlers<Parts> = Partial<
+  Record<keyof typeof VERSIONS, (parts: Parts, version: number, params: Params) => Promise<JsonObject>>
+>
+
+function methodsOf<Parts extends FollowerParts>(
+  parts: Parts,
+  versioned: VersionedHandlers<Parts>,
+  more: Methods,
+): Methods {
   const methods: Methods = {
-    ...bodyMethods(parts),
-    ...blobMethods(parts),
+    ...more,
     engine_getClientVersionV1: () => [CLIENT],
     engine_exchangeTransitionConfigurationV1: () => ({
       terminalTotalDifficulty: toQuantity(parts.chain.config.terminalTotalDifficulty ?? 0n),
@@ -132,10 +148,23 @@ export function engineMethods(parts: EngineParts): Methods {
       terminalBlockNumber: toQuantity(0),
     }),
   }
-  for (const [name, handle] of Object.entries({ newPayload, forkchoiceUpdated, getPayload })) {
+  for (const [name, handle] of Object.entries(versioned)) {
     for (const version of Object.keys(VERSIONS[name as keyof typeof VERSIONS])) {
       methods[`engine_${name}V${version}`] = (params) => handle(parts, Number(version), params)
     }
   }
   return { ...methods, engine_exchangeCapabilities: () => Object.keys(methods).sort() }
+}
+
+export function engineMethods(parts: EngineParts): Methods {
+  return methodsOf(
+    parts,
+    { newPayload, forkchoiceUpdated, getPayload },
+    { ...bodyMethods(parts), ...blobMethods(parts) },
+  )
+}
+
+/** For a node that follows the head, and neither builds blocks nor keeps them. */
+export function followerMethods(chain: ChainReader, driver: FollowerParts['driver']): Methods {
+  return methodsOf({ chain, driver }, { newPayload, forkchoiceUpdated }, {})
 }

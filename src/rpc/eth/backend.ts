@@ -6,7 +6,7 @@ import type { Environment } from '../../runtime/environment.ts'
 import type { Subscribable } from '../../runtime/feed.ts'
 import type { TaskGroup } from '../../runtime/tasks.ts'
 import type { Sync } from '../../sync/types.ts'
-import type { TransactionPool } from '../../txpool/types.ts'
+import type { PoolView } from '../../txpool/types.ts'
 import type { InputOf, Operation, OutputOf } from '../calls/operations.ts'
 import type { AccountAnswer, AccountQuery } from '../calls/read.ts'
 import type { BlockWithSenders } from '../json/block.ts'
@@ -67,6 +67,6 @@ export interface Backend {
   readonly sync: Pick<Sync, 'progress' | 'events'>
   readonly logLimits: LogLimits
   /** Undefined on a node that has none, as is the next. */
-  pool(): TransactionPool | undefined
+  pool(): PoolView | undefined
   pendingBlock(): Promise<ExecutedBlock | undefined>
 }

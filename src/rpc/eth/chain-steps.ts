@@ -11,6 +11,10 @@ export interface ChainWalk {
 
 /** From a block that was once the head toward the head, by at most `maxBlocks` new blocks. */
 export async function walkFrom(source: ChainSource, start: Header, maxBlocks: number): Promise<ChainWalk> {
+  // A light client that was far behind has leapt to a trusted block, and has no headers to walk by.
+  if (start.number < source.retention().blocks.oldestBlock) {
+    return { steps: [{ header: source.head(), removed: false }], reached: source.head() }
+  }
   const steps: ChainStep[] = []
   let reached = start
   while (!(await source.isCanonical(reached))) {

@@ -32,7 +32,7 @@ export function timedOut(timeoutMs: number): RpcError {
 }
 
 /** By the system's clock, since no other moves while a job holds its thread. */
-function deadline(timeoutMs: number): () => void {
+export function deadline(timeoutMs: number): () => void {
   const endMs = performance.now() + timeoutMs
   return () => {
     if (performance.now() > endMs) throw timedOut(timeoutMs)

@@ -41,23 +41,28 @@ function cachedByBlock<T>(load: (header: Header) => { value: T; bytes: number } 
   }
 }
 
+/** A job watches its own time. One that cannot, or that waits too long for a thread, is ended from outside. */
+export async function runTimed<Input, Output>(
+  { jobs, clock }: Pick<LocalChain, 'jobs' | 'clock'>,
+  job: TimedJob<Input, Output>,
+  input: Input,
+  timeoutMs: number,
+): Promise<Output> {
+  const controller = new AbortController()
+  const timer = clock.after(2 * timeoutMs + THREAD_START_MS, () => controller.abort(timedOut(timeoutMs)))
+  try {
+    return await jobs.run(job, { ...input, timeoutMs }, { signal: controller.signal })
+  } finally {
+    timer.cancel()
+  }
+}
+
 /** The chain of a full node. Single records are read in place, and everything heavier goes to a worker. */
 export function localSource(local: LocalChain): ChainSource {
-  const { chain, jobs, clock, stateHistory, gasCap, callTimeoutMs } = local
-
-  /** A job watches its own time. One that cannot, or that waits too long for a thread, is ended from outside. */
-  async function runJob<Input, Output>(job: TimedJob<Input, Output>, input: Input, timeoutMs: number): Promise<Output> {
-    const controller = new AbortController()
-    const timer = clock.after(2 * timeoutMs + THREAD_START_MS, () => controller.abort(timedOut(timeoutMs)))
-    try {
-      return await jobs.run(job, { ...input, timeoutMs }, { signal: controller.signal })
-    } finally {
-      timer.cancel()
-    }
-  }
+  const { chain, stateHistory, gasCap, callTimeoutMs } = local
 
   const batcherFor = (timeoutMs: number) =>
-    callBatcher<OperationRequest>((requests) => runJob(runOperations, { requests, gasCap }, timeoutMs))
+    callBatcher<OperationRequest>((requests) => runTimed(local, runOperations, { requests, gasCap }, timeoutMs))
   const batchedCall = batcherFor(callTimeoutMs)
 
   // Other operations take long enough that no call should wait behind one in a batch.
@@ -88,8 +93,8 @@ export function localSource(local: LocalChain): ChainSource {
       return raw && { value: decodeSlimReceipts(raw), bytes: raw.length }
     }),
     readAccount: (at, query) => (at.pending ? run('readAccount', at, query) : readAccount(chain.state(at.hash), query)),
-    logs: (query) => runJob(findLogs, query, SEARCH_TIMEOUT_MS),
-    tips: (hashes, percentiles) => runJob(findTips, { hashes, percentiles }, SEARCH_TIMEOUT_MS),
+    logs: (query) => runTimed(local, findLogs, query, SEARCH_TIMEOUT_MS),
+    tips: (hashes, percentiles) => runTimed(local, findTips, { hashes, percentiles }, SEARCH_TIMEOUT_MS),
     run,
     retention: () => ({
       blocks: { oldestBlock: 0 },

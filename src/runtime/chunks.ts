@@ -1,0 +1,6 @@
+/** @example chunksOf([1, 2, 3], 2) // [[1, 2], [3]] */
+export function chunksOf<T>(items: readonly T[], size: number): T[][] {
+  return Array.from({ length: Math.ceil(items.length / size) }, (_, index) =>
+    items.slice(index * size, (index + 1) * size),
+  )
+}
