@@ -3,6 +3,7 @@ import { InvalidTransactionError, TRANSACTION_GAS } from '../execution/transacti
 import { createBlock } from '../primitives/block.ts'
 import { type Address, type Bytes, type Hash, type Key, keyOf, toHex } from '../primitives/bytes.ts'
 import { createHeader } from '../primitives/header.ts'
+import { withRecoveredKeys } from '../primitives/klaytn-signing.ts'
 import { encodeSlimReceipts } from '../primitives/receipt.ts'
 import type { ExecutionRequest } from '../primitives/requests.ts'
 import { effectiveTip } from '../primitives/transaction.ts'
@@ -11,11 +12,18 @@ import { KeelsonError } from '../runtime/errors.ts'
 import { KiB, MiB } from '../runtime/units.ts'
 import { type BlockAttributes, BlockDraft } from './block-draft.ts'
 
+interface Candidate {
+  readonly raw: Bytes
+  readonly sender: Address
+  /** For Klaytn's types. */
+  readonly recoveredKeys?: Bytes | undefined
+}
+
 export interface BuildRequest {
   readonly parent: Hash
   readonly attributes: BlockAttributes
   /** In the order to try them. */
-  readonly candidates: readonly { readonly raw: Bytes; readonly sender: Address }[]
+  readonly candidates: readonly Candidate[]
 }
 
 export interface BuildResult {
@@ -51,12 +59,12 @@ function fillBlock({ parent: hash, attributes, candidates }: BuildRequest, conte
   let bytesLeft = roomForTransactions(attributes)
   let fees = 0n
 
-  for (const { raw, sender } of candidates) {
+  for (const { raw, sender, recoveredKeys } of candidates) {
     const { gasLeft } = draft
     if (gasLeft < TRANSACTION_GAS) break
     if (raw.length + ENVELOPE_BYTES > bytesLeft) blocked.add(keyOf(sender))
     if (blocked.has(keyOf(sender))) continue
-    const tx = decodeTransaction(raw)
+    const tx = withRecoveredKeys(decodeTransaction(raw), recoveredKeys)
     try {
       draft.add(tx, sender)
     } catch (error) {

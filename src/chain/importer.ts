@@ -3,6 +3,7 @@ import { executeBlock } from '../execution/block.ts'
 import { type Block, decodeBlock, decodeBlockHeader } from '../primitives/block.ts'
 import { type Address, type Bytes, type Hash, type Key, keyOf, toHex } from '../primitives/bytes.ts'
 import { type BlockId, type Header, idOf } from '../primitives/header.ts'
+import { withRecoveredKeys } from '../primitives/klaytn-signing.ts'
 import type { Receipt } from '../primitives/receipt.ts'
 import { KeelsonError } from '../runtime/errors.ts'
 import { LruCache } from '../runtime/lru.ts'
@@ -158,7 +159,10 @@ export class Importer {
     if (earlier.status === 'refused') return earlier.reason
     if (earlier.status === 'passed') {
       const block = decodeBlock(raw)
-      return this.chain.isImported(block.header) ? block.header : { block, senders: splitAddresses(earlier.senders) }
+      if (this.chain.isImported(block.header)) return block.header
+      const { senders, keys } = earlier
+      const transactions = keys && block.transactions.map((tx, index) => withRecoveredKeys(tx, keys[index]))
+      return { block: transactions ? { ...block, transactions } : block, senders: splitAddresses(senders) }
     }
     // It was stored when it was checked, but perhaps only as downloaded history, or it has been pruned since.
     const header = decodeBlockHeader(raw)

@@ -1,10 +1,13 @@
 // The checks that need no parent state, which worker threads run ahead of import.
+
 import { MAX_UNCLES } from '../consensus/ethash/engine.ts'
 import { type Block, decodeBlock, decodeBlockHeader } from '../primitives/block.ts'
 import type { Address, Bytes } from '../primitives/bytes.ts'
-import type { ChainConfig } from '../primitives/chain-config.ts'
+import { type ChainConfig, isBlockForkActive } from '../primitives/chain-config.ts'
 import { decodeHeader, type Header } from '../primitives/header.ts'
 import { InvalidBlockError } from '../primitives/invalid-block.ts'
+import { recoverKeys } from '../primitives/klaytn-signing.ts'
+import { isKlaytn } from '../primitives/klaytn-types.ts'
 import { readList } from '../primitives/rlp-decode.ts'
 import { recoverSender } from '../primitives/transaction-codec.ts'
 import { verifyBodyMatches } from './body.ts'
@@ -12,17 +15,42 @@ import { defineJob, type JobContext } from './jobs.ts'
 import { type Reason, reasonFor, undecodable, unknownParent, unsupportedFork } from './refusal.ts'
 import type { Refusal } from './types.ts'
 
+/** What `recoverKeys` gives for each transaction of Klaytn's types, by its index. */
+type RecoveredKeys = readonly (Bytes | undefined)[]
+
 export type Precheck =
   /** The senders are joined into one buffer, which crosses threads much faster than a list. */
-  | { readonly status: 'passed'; readonly senders: Bytes }
+  | { readonly status: 'passed'; readonly senders: Bytes; readonly keys?: RecoveredKeys | undefined }
   | { readonly status: 'known' }
   | { readonly status: 'refused'; readonly reason: Reason }
+
+const badSignature = (index: number): InvalidBlockError =>
+  new InvalidBlockError('execution', 'BAD_SIGNATURE', `transaction ${index} has a bad signature`)
 
 function recoverSenders({ transactions }: Block): Address[] {
   return transactions.map((tx, index) => {
     const sender = recoverSender(tx)
-    if (!sender) throw new InvalidBlockError('execution', 'BAD_SIGNATURE', `transaction ${index} has a bad signature`)
+    if (!sender) throw badSignature(index)
     return sender
+  })
+}
+
+/** Undefined for a block with none of Klaytn's types. */
+function recoverAllKeys({ header, transactions }: Block, config: ChainConfig): RecoveredKeys | undefined {
+  const first = transactions.findIndex(isKlaytn)
+  if (first < 0) return undefined
+  if (!isBlockForkActive(config, 'accountKey', header.number)) {
+    throw new InvalidBlockError(
+      'execution',
+      'TYPE_NOT_SUPPORTED',
+      `transaction ${first} needs account keys, which are off`,
+    )
+  }
+  return transactions.map((tx, index) => {
+    if (!isKlaytn(tx)) return undefined
+    const keys = recoverKeys(tx)
+    if (!keys) throw badSignature(index)
+    return keys
   })
 }
 
@@ -44,7 +72,8 @@ export function precheck(raw: Bytes, { chain, engine }: JobContext, skipKnown = 
     engine.verifySeal(header)
     // A block with thousands of uncles is refused for their number, without the cost of their seals.
     for (const uncle of block.uncles.slice(0, MAX_UNCLES)) engine.verifySeal(uncle)
-    return { status: 'passed', senders: Buffer.concat(recoverSenders(block)) }
+    const keys = recoverAllKeys(block, chain.config)
+    return { status: 'passed', senders: Buffer.concat(recoverSenders(block)), ...(keys && { keys }) }
   } catch (error) {
     return { status: 'refused', reason: reasonFor(error, header) }
   }

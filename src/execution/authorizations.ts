@@ -4,6 +4,8 @@ import { delegationCode } from '../evm/delegation.ts'
 import type { LiveAccount } from '../evm/live-account.ts'
 import { type Authorization, recoverAuthority } from '../primitives/authorization.ts'
 import { EMPTY_BYTES, isZero } from '../primitives/bytes.ts'
+import { liveKeyState } from './account-keys.ts'
+import { hasLegacyKey } from './key-rules.ts'
 import { AUTHORIZATION_GAS } from './transaction-rules.ts'
 
 /** What an authorization costs when its account is already there. The rest of what it was charged comes back. */
@@ -24,6 +26,7 @@ export function applyAuthorization(block: BlockContext, authorization: Authoriza
   const authority = state.accountAt(signer)
   state.warmAccount(authority.key)
   if (!isExternallyOwned(block, authority) || authority.nonce !== nonce) return
+  if (rules.accountKeys && !hasLegacyKey(liveKeyState(state), signer)) return
 
   if (authority.exists) state.refund += AUTHORIZATION_GAS - EXISTING_AUTHORITY_GAS
   state.setCode(authority, isZero(address) ? EMPTY_BYTES : delegationCode(address))

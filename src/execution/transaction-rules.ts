@@ -1,39 +1,15 @@
 // The rules on a transaction that need no state. Blocks, the pool and calls share them.
 import { MAX_NONCE } from '../evm/call-stack.ts'
 import { wordsIn } from '../evm/word.ts'
+import { isKlaytn, isKlaytnType } from '../primitives/klaytn-types.ts'
 import { KZG_HASH_VERSION } from '../primitives/kzg.ts'
 import type { Rules } from '../primitives/rules.ts'
 import { MAX_LOW_S } from '../primitives/secp256k1.ts'
 import { type Transaction, type TransactionFields, TxType } from '../primitives/transaction.ts'
-import { KeelsonError } from '../runtime/errors.ts'
+import { InvalidTransactionError } from './invalid-transaction.ts'
+import { klaytnGas, signatureScopes } from './key-rules.ts'
 
-export type TransactionFault =
-  | 'TYPE_NOT_SUPPORTED'
-  | 'WRONG_CHAIN_ID'
-  | 'HIGH_SIGNATURE'
-  | 'NONCE_AT_MAXIMUM'
-  | 'TIP_ABOVE_FEE_CAP'
-  | 'INITCODE_TOO_LARGE'
-  | 'GAS_ABOVE_CAP'
-  | 'INTRINSIC_GAS_TOO_LOW'
-  | 'GAS_BELOW_FLOOR'
-  | 'NO_BLOBS'
-  | 'TOO_MANY_BLOBS'
-  | 'BAD_BLOB_HASH'
-  | 'NO_AUTHORIZATIONS'
-  | 'RECIPIENT_REQUIRED'
-  // These depend on the block or the sender.
-  | 'BLOCK_GAS_EXCEEDED'
-  | 'BLOCK_BLOB_GAS_EXCEEDED'
-  | 'FEE_CAP_TOO_LOW'
-  | 'BLOB_FEE_CAP_TOO_LOW'
-  | 'NONCE_TOO_LOW'
-  | 'NONCE_TOO_HIGH'
-  | 'SENDER_HAS_CODE'
-  | 'INSUFFICIENT_FUNDS'
-
-/** Messages start with geth's words for the fault, because wallets and libraries match on them. */
-export class InvalidTransactionError extends KeelsonError<TransactionFault> {}
+export { InvalidTransactionError, type TransactionFault } from './invalid-transaction.ts'
 
 export const TRANSACTION_GAS = 21_000
 const ZERO_BYTE_GAS = 4
@@ -57,11 +33,12 @@ export function intrinsicGas(rules: Rules, tx: TransactionFields): IntrinsicGas 
   for (let i = 0; i < data.length; i++) if (data[i] === 0) zeros++
   const others = data.length - zeros
 
-  let gas = TRANSACTION_GAS + zeros * ZERO_BYTE_GAS + others * rules.nonZeroByteGas
+  const base = isKlaytn(tx) ? TRANSACTION_GAS + klaytnGas(tx) : TRANSACTION_GAS
+  let gas = base + zeros * ZERO_BYTE_GAS + others * rules.nonZeroByteGas
   if (!tx.to) gas += rules.createTransactionGas + rules.initcodeWordGas * wordsIn(data.length)
   for (const { storageKeys } of tx.accessList) gas += LISTED_ADDRESS_GAS + storageKeys.length * LISTED_SLOT_GAS
   gas += tx.authorizations.length * AUTHORIZATION_GAS
-  const floor = TRANSACTION_GAS + zeros * FLOOR_ZERO_BYTE_GAS + others * FLOOR_NON_ZERO_BYTE_GAS
+  const floor = base + zeros * FLOOR_ZERO_BYTE_GAS + others * FLOOR_NON_ZERO_BYTE_GAS
   return { initial: BigInt(gas), floor: rules.calldataFloor ? BigInt(floor) : 0n }
 }
 
@@ -79,7 +56,17 @@ export function isTypeAllowed(rules: Rules, type: number): boolean {
     case TxType.setCode:
       return rules.delegation
     default:
-      return false
+      return rules.accountKeys && isKlaytnType(type)
+  }
+}
+
+function checkSignature(rules: Rules, { chainId, s }: Pick<Transaction, 'chainId' | 's'>): void {
+  if (chainId !== undefined && (!rules.replayProtection || chainId !== rules.chainId)) {
+    const wanted = rules.replayProtection ? rules.chainId : 'none before EIP-155'
+    throw new InvalidTransactionError('WRONG_CHAIN_ID', `invalid chain id for signer: have ${chainId} want ${wanted}`)
+  }
+  if (rules.lowSignatures && s > MAX_LOW_S) {
+    throw new InvalidTransactionError('HIGH_SIGNATURE', 'invalid transaction v, r, s values: s is in the upper half')
   }
 }
 
@@ -91,16 +78,8 @@ export function checkEnvelope(rules: Rules, tx: Transaction): void {
       `transaction type not supported: type ${tx.type} on ${rules.fork} rules`,
     )
   }
-  if (tx.chainId !== undefined && (!rules.replayProtection || tx.chainId !== rules.chainId)) {
-    const wanted = rules.replayProtection ? rules.chainId : 'none before EIP-155'
-    throw new InvalidTransactionError(
-      'WRONG_CHAIN_ID',
-      `invalid chain id for signer: have ${tx.chainId} want ${wanted}`,
-    )
-  }
-  if (rules.lowSignatures && tx.s > MAX_LOW_S) {
-    throw new InvalidTransactionError('HIGH_SIGNATURE', 'invalid transaction v, r, s values: s is in the upper half')
-  }
+  if (isKlaytn(tx)) for (const signature of signatureScopes(tx)) checkSignature(rules, signature)
+  else checkSignature(rules, tx)
 }
 
 /** The limits that hold for a signed transaction, but not for a simulated call. */

@@ -1,4 +1,5 @@
 // One transaction's effect on the state: buy gas, run the message, refund, and pay the block's beneficiary.
+import { KEY_REGISTRY } from '../accountkey/registry.ts'
 import { executeMessage } from '../evm/call-stack.ts'
 import type { BlockContext } from '../evm/context.ts'
 import { contractAddress } from '../evm/contract-address.ts'
@@ -8,16 +9,20 @@ import { type Tracer, tracedState } from '../evm/tracer.ts'
 import { type Word, wordOf } from '../evm/word.ts'
 import type { Address, Bytes } from '../primitives/bytes.ts'
 import { toChecksumAddress } from '../primitives/checksum-address.ts'
+import { carriesValue } from '../primitives/klaytn-types.ts'
 import type { EventLog } from '../primitives/receipt.ts'
-import { blobGasOf, effectiveTip, maxCost, type TransactionFields, TxType } from '../primitives/transaction.ts'
+import { blobGasOf, effectiveTip, type TransactionFields, TxType } from '../primitives/transaction.ts'
+import { liveKeyState, storeKey } from './account-keys.ts'
 import { applyAuthorization, isExternallyOwned } from './authorizations.ts'
+import { checkKeys } from './key-rules.ts'
+import { chargeFee, checkFunds } from './payers.ts'
 import { checkCaps, checkFields, InvalidTransactionError } from './transaction-rules.ts'
 
 /** Rules that a simulated call may waive. */
 export interface Waivers {
   /** Any nonce will do. The sender's own is used. */
   readonly anyNonce?: boolean | undefined
-  /** The sender may be a contract. */
+  /** The sender may be a contract, or have replaced its key. */
   readonly anySender?: boolean | undefined
   /** The cap on a transaction's gas does not apply. */
   readonly uncappedGas?: boolean | undefined
@@ -79,11 +84,10 @@ function pricesFor(block: BlockContext, tx: TransactionFields, origin: Address, 
   return { gas: baseFee + tip, tip, blobGas }
 }
 
-function checkFunds(tx: TransactionFields, sender: LiveAccount): void {
-  const cost = maxCost(tx)
-  if (sender.balance >= cost) return
-  const detail = `address ${toChecksumAddress(sender.address)} have ${sender.balance} want ${cost}`
-  throw new InvalidTransactionError('INSUFFICIENT_FUNDS', `insufficient funds for gas * price + value: ${detail}`)
+/** An update or a cancel must run no code, not even its sender's delegate: it is an empty call to the registry. */
+function targetOf(tx: TransactionFields, sender: LiveAccount): Address {
+  if (tx.klaytn && !carriesValue(tx.type)) return KEY_REGISTRY
+  return tx.to ?? contractAddress(sender.address, sender.nonce)
 }
 
 /** EIP-2929, EIP-2930, EIP-3651 and EIP-7702: what starts out warm. */
@@ -100,7 +104,7 @@ function warmUp({ rules, state, beneficiary }: BlockContext, tx: TransactionFiel
   if (delegate !== undefined) state.warmAccount(delegate)
 }
 
-/** Throws `InvalidTransactionError` before anything has changed. The signature is the caller's to check. */
+/** Throws `InvalidTransactionError` before anything has changed. Recovering `origin` is the caller's job. */
 export function runTransaction(
   block: BlockContext,
   tx: TransactionFields,
@@ -111,6 +115,7 @@ export function runTransaction(
   const { rules, state } = block
   const sender = state.accountAt(origin)
   checkSender(block, tx, sender, waivers)
+  const newKey = rules.accountKeys && !waivers.anySender ? checkKeys(liveKeyState(state), tx, origin) : undefined
   if (!waivers.uncappedGas) checkCaps(rules, tx)
   if (tx.gasLimit > MAX_GAS)
     throw new InvalidTransactionError(
@@ -118,14 +123,15 @@ export function runTransaction(
       `transaction gas limit too high (cap: ${MAX_GAS}, tx: ${tx.gasLimit})`,
     )
   const prices = pricesFor(block, tx, origin, waivers)
-  checkFunds(tx, sender)
+  checkFunds(state, tx, sender)
   const intrinsic = checkFields(rules, tx)
 
   tracer?.startTransaction?.(tx, origin, tracedState(state))
-  state.addBalance(sender, -(tx.gasLimit * prices.gas + blobGasOf(tx) * prices.blobGas))
-  const to = wordOf(tx.to ?? contractAddress(origin, sender.nonce))
+  chargeFee(state, tx, sender, tx.gasLimit * prices.gas + blobGasOf(tx) * prices.blobGas)
+  const to = wordOf(targetOf(tx, sender))
   // A creation raises the nonce itself.
   if (tx.to) state.incrementNonce(sender)
+  if (newKey) storeKey(state, origin, newKey)
   for (const authorization of tx.authorizations) applyAuthorization(block, authorization)
   if (rules.accessLists) warmUp(block, tx, sender.key, to)
 
@@ -145,7 +151,7 @@ export function runTransaction(
   const refundCap = spent / rules.refundQuotient
   const net = spent - (state.refund < refundCap ? BigInt(state.refund) : refundCap)
   const gasUsed = net > intrinsic.floor ? net : intrinsic.floor
-  state.addBalance(sender, (tx.gasLimit - gasUsed) * prices.gas)
+  chargeFee(state, tx, sender, (gasUsed - tx.gasLimit) * prices.gas)
   state.addBalance(state.accountAt(block.beneficiary), gasUsed * prices.tip)
 
   const result = { halt, output, gasUsed, refund: spent > gasUsed ? spent - gasUsed : 0n, logs: state.endTransaction() }

@@ -11,6 +11,7 @@ import discovery from './discovery/index.ts'
 import engine from './engine/index.ts'
 import eth from './eth/index.ts'
 import info from './info/index.ts'
+import klay from './klay/index.ts'
 import light from './light/index.ts'
 import lightServer from './light-server/index.ts'
 import miner from './miner/index.ts'
@@ -40,6 +41,7 @@ export const BUILT_IN_PLUGINS: readonly AnyPlugin[] = [
   blockGossip,
   transactionGossip,
   eth,
+  klay,
   miner,
   clique,
   dev,

@@ -31,6 +31,11 @@ export class JsonField {
       .map(([name, member]) => [name, this.child(name, member)])
   }
 
+  items(): JsonField[] {
+    if (!Array.isArray(this.value)) throw this.expected('a list')
+    return this.value.map((item, index) => new JsonField(item, `${this.path}[${index}]`))
+  }
+
   /** The member with any of these names. As in Go, letter case is ignored and the last match wins. */
   optional(...names: string[]): JsonField | undefined {
     const wanted = names.map((name) => name.toLowerCase())

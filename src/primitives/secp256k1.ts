@@ -106,8 +106,12 @@ export function splitSignature(bytes: SignatureBytes): Signature {
   return { r: toBigInt(bytes, 0, 32), s: toBigInt(bytes, 32, 64), yParity: bytes[64] as number }
 }
 
-export function recoverAddress(hash: Hash, { r, s, yParity }: Signature): Address | undefined {
+export function recoverSigner(hash: Hash, { r, s, yParity }: Signature): PublicKey | undefined {
   if (yParity !== 0 && yParity !== 1) return undefined
-  const key = recoverPublicKey(hash, Buffer.concat([fromBigInt(r, 32), fromBigInt(s, 32), Buffer.of(yParity)]))
+  return recoverPublicKey(hash, Buffer.concat([fromBigInt(r, 32), fromBigInt(s, 32), Buffer.of(yParity)]))
+}
+
+export function recoverAddress(hash: Hash, signature: Signature): Address | undefined {
+  const key = recoverSigner(hash, signature)
   return key && addressOf(key)
 }

@@ -1,13 +1,14 @@
 import { authorizationItems, readAuthorization } from './authorization.ts'
 import { type Address, type Bytes, EMPTY_BYTES, type Hash } from './bytes.ts'
 import { keccak256 } from './keccak.ts'
+import { decodeKlaytnTransaction } from './klaytn-codec.ts'
+import { isKlaytnType } from './klaytn-types.ts'
 import { DecodeError, type RlpReader, readList } from './rlp-decode.ts'
 import { encoded, encodeRlp, LIST_BASE, type RlpValue } from './rlp-encode.ts'
 import { type PrivateKey, recoverAddress, sign, splitSignature } from './secp256k1.ts'
-import { type AccessListEntry, type Transaction, type TransactionFields, TxType } from './transaction.ts'
+import { type AccessListEntry, PROTECTED_V, type Transaction, type TransactionFields, TxType } from './transaction.ts'
 
 const UNPROTECTED_V = 27n
-const PROTECTED_V = 35n
 const NONE: readonly never[] = []
 
 const isLegacyEncoding = (raw: Bytes): boolean => (raw[0] ?? 0) >= LIST_BASE
@@ -42,7 +43,7 @@ function typeOf(raw: Bytes): number {
   if (isLegacyEncoding(raw)) return TxType.legacy
   const type = raw[0]
   if (type === undefined) throw new DecodeError('transaction is empty')
-  if (type < TxType.accessList || type > TxType.setCode)
+  if (type < TxType.accessList || (type > TxType.setCode && !isKlaytnType(type)))
     throw new DecodeError(`transaction type ${type} is not supported`)
   return type
 }
@@ -50,6 +51,7 @@ function typeOf(raw: Bytes): number {
 /** Decodes the EIP-2718 form. Whether the fork allows the transaction is checked when it runs. */
 export function decodeTransaction(raw: Bytes): Transaction {
   const type = typeOf(raw)
+  if (type > TxType.setCode) return decodeKlaytnTransaction(raw, type)
   const legacy = type === TxType.legacy
   const fields = readList(legacy ? raw : raw.subarray(1))
   const chainId = legacy ? undefined : fields.uint()
@@ -120,7 +122,11 @@ export function signTransaction(fields: TransactionFields, key: PrivateKey): Tra
   return createTransaction(fields, { v: vOffset(fields) + BigInt(yParity), r, s })
 }
 
-/** Undefined for a bad signature. The chain ID and the size of `s` depend on the fork and are checked elsewhere. */
+/**
+ * Undefined for a bad signature. The chain ID and the size of `s` depend on the fork and are checked elsewhere.
+ * Klaytn's types name their sender, which only the account's key can confirm: execution and the pool check that.
+ */
 export function recoverSender(tx: Transaction): Address | undefined {
+  if (tx.klaytn) return tx.klaytn.from
   return recoverAddress(signingHash(tx), { r: tx.r, s: tx.s, yParity: Number(tx.v - vOffset(tx)) })
 }

@@ -1,7 +1,11 @@
 import type { Authorization } from './authorization.ts'
 import { type Address, type Bytes, EMPTY_BYTES, type Hash } from './bytes.ts'
+import type { KlaytnFields } from './klaytn-types.ts'
 
 export const TxType = { legacy: 0, accessList: 1, dynamicFee: 2, blob: 3, setCode: 4 } as const
+
+/** EIP-155: `v` is this, plus twice the chain ID, plus the y parity. */
+export const PROTECTED_V = 35n
 
 export interface AccessListEntry {
   readonly address: Address
@@ -25,6 +29,8 @@ export interface TransactionFields {
   readonly maxFeePerBlobGas: bigint
   readonly blobHashes: readonly Hash[]
   readonly authorizations: readonly Authorization[]
+  /** Only Klaytn's types have it. */
+  readonly klaytn?: KlaytnFields | undefined
 }
 
 export interface Transaction extends TransactionFields {

@@ -24,6 +24,8 @@ export interface Outlook {
   readonly rules: Rules
   readonly baseFee: bigint
   readonly blobBaseFee: bigint
+  /** Account keys are on, or will be. Otherwise no honest peer sends Klaytn's types. */
+  readonly expectsKeys: boolean
 }
 
 // As in geth, so that what we relay is what our peers take.
@@ -42,6 +44,7 @@ export function outlookOf(chain: ChainReader): Outlook {
     rules,
     baseFee: nextBaseFee(config, head) ?? 0n,
     blobBaseFee: rules.blobs ? blobBaseFee(rules.blobs, excess) : 0n,
+    expectsKeys: config.forkBlocks.accountKey !== undefined,
   }
 }
 
@@ -60,7 +63,8 @@ export function checkSidecar({ tx, sidecar }: NetworkTransaction): Verdict | und
 }
 
 /** What needs neither the sender nor the state. */
-export function checkForBlock(tx: Transaction, { rules, head }: Outlook): Verdict | undefined {
+export function checkForBlock(tx: Transaction, { rules, head, expectsKeys }: Outlook): Verdict | undefined {
+  if (tx.klaytn && !expectsKeys) return rejection('TYPE_NOT_SUPPORTED', `type ${tx.type} needs accountKeyBlock`)
   if (tx.raw.length > MAX_TRANSACTION_BYTES) {
     return rejection('OVERSIZED', `transaction size ${tx.raw.length}, limit ${MAX_TRANSACTION_BYTES}`)
   }

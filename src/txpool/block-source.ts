@@ -55,7 +55,12 @@ export function blockSourceOf(pool: TransactionPool, jobs: JobRunner, config: Ch
 
   return async (parent, attributes, { empty, urgent = true } = {}) => {
     const choice = empty ? undefined : choose(parent, attributes)
-    const candidates = choice?.chosen.map(({ tx, sender }) => ({ raw: tx.raw, sender })) ?? []
+    const candidates =
+      choice?.chosen.map(({ tx, sender }) => ({
+        raw: tx.raw,
+        sender,
+        ...(tx.klaytn && { recoveredKeys: tx.klaytn.recoveredKeys }),
+      })) ?? []
     const { raw, ...result } = await jobs.run(buildBlock, { parent: parent.hash, attributes, candidates }, { urgent })
     const block = decodeBlock(raw)
     const blobs = block.transactions

@@ -1,8 +1,8 @@
 import type { Account } from '../primitives/account.ts'
-import { type Key, keyOf } from '../primitives/bytes.ts'
+import { type Address, copyOf, type Key, keyOf } from '../primitives/bytes.ts'
 import { expectDefined } from '../runtime/errors.ts'
 import type { AccountQueue } from './account-queue.ts'
-import type { Entry, Lane } from './entry.ts'
+import type { Entry, Lane, Sponsor } from './entry.ts'
 
 /** What has changed in a book. */
 export interface Changes {
@@ -12,6 +12,14 @@ export interface Changes {
   readonly local: Entry[]
   /** Entries that left, other than by being replaced. */
   readonly dropped: { readonly entry: Entry; readonly local: boolean }[]
+}
+
+/** What one fee payer has promised. */
+interface Promises {
+  readonly address: Address
+  /** With the most that each can cost it, in the order that they came. */
+  readonly entries: Map<Entry, bigint>
+  cost: bigint
 }
 
 const noChanges = (): Changes => ({ pending: [], local: [], dropped: [] })
@@ -32,6 +40,7 @@ export class Book {
   readonly accounts = new Map<Key, AccountQueue>()
   readonly byAuthority = new Map<Key, Set<Entry>>()
   readonly byBlobHash = new Map<Key, Set<Entry>>()
+  readonly sponsors = new Map<Key, Promises>()
   /** Accounts that are not local and have queued entries, the longest unchanged first. */
   readonly waiting = new Set<AccountQueue>()
   /** Accounts that are not local and have more than their fair share of entries. */
@@ -108,9 +117,25 @@ export class Book {
     this.changes.dropped.push({ entry, local })
   }
 
+  private addPromise(entry: Entry, { address, key, cost }: Sponsor): void {
+    // A copy, because the address is a view of an entry that may leave before the others.
+    const promises = this.sponsors.get(key) ?? { address: copyOf(address), entries: new Map<Entry, bigint>(), cost: 0n }
+    promises.entries.set(entry, cost)
+    promises.cost += cost
+    this.sponsors.set(key, promises)
+  }
+
+  private removePromise(entry: Entry, { key, cost }: Sponsor): void {
+    const promises = expectDefined(this.sponsors.get(key), "an entry's fee payer")
+    promises.entries.delete(entry)
+    promises.cost -= cost
+    if (promises.entries.size === 0) this.sponsors.delete(key)
+  }
+
   private index(entry: Entry): void {
     this.byHash.set(entry.key, entry)
     this.weight[entry.lane] += entry.weight
+    if (entry.sponsor) this.addPromise(entry, entry.sponsor)
     for (const authority of entry.authorities) link(this.byAuthority, keyOf(authority), entry)
     for (const hash of entry.tx.blobHashes) link(this.byBlobHash, keyOf(hash), entry)
   }
@@ -118,6 +143,7 @@ export class Book {
   private unindex(entry: Entry): void {
     this.byHash.delete(entry.key)
     this.weight[entry.lane] -= entry.weight
+    if (entry.sponsor) this.removePromise(entry, entry.sponsor)
     for (const authority of entry.authorities) unlink(this.byAuthority, keyOf(authority), entry)
     for (const hash of entry.tx.blobHashes) unlink(this.byBlobHash, keyOf(hash), entry)
   }

@@ -1,10 +1,11 @@
 import type { JobRunner } from '../chain/jobs.ts'
-import { type Address, type Bytes, copyOf, type Key, keyOf } from '../primitives/bytes.ts'
+import { type Bytes, copyOf, type Key, keyOf } from '../primitives/bytes.ts'
+import { allSignatures } from '../primitives/klaytn-signing.ts'
 import { type Deferred, deferred } from '../runtime/deferred.ts'
 import { MiB } from '../runtime/units.ts'
 import { checkForBlock, checkSidecar, type Outlook } from './admission.ts'
 import { proveSidecar, recoverSigners } from './check-jobs.ts'
-import { createEntry, type Entry } from './entry.ts'
+import { createEntry, type Entry, type Recovered } from './entry.ts'
 import {
   decodeNetworkForm,
   encodeNetworkForm,
@@ -99,7 +100,8 @@ export class Intake {
     let signatures = 0
     const end = this.waiting.findIndex(({ decoded }) => {
       const isFull = signatures >= BATCH_SIGNATURES
-      signatures += 1 + decoded.tx.authorizations.length
+      const { klaytn, authorizations } = decoded.tx
+      signatures += klaytn ? allSignatures(klaytn).length : 1 + authorizations.length
       return isFull
     })
     return this.waiting.splice(0, end < 0 ? this.waiting.length : end)
@@ -123,11 +125,11 @@ export class Intake {
     }
   }
 
-  private deliver(batch: readonly Ticket[], signers: readonly Address[][]): void {
+  private deliver(batch: readonly Ticket[], signers: readonly (Recovered | undefined)[]): void {
     const ready: (Arrival & Pick<Ticket, 'verdict'>)[] = []
     for (const [index, { encoded, decoded, local, verdict }] of batch.entries()) {
-      const [sender, ...authorities] = signers[index] ?? []
-      const entry = sender && createEntry({ encoded, sender, authorities }, decoded)
+      const recovered = signers[index]
+      const entry = recovered && createEntry({ encoded, ...recovered }, decoded)
       const { sidecar } = decoded
       if (!entry) verdict.resolve(rejection('BAD_SIGNATURE'))
       else if (!sidecar) ready.push({ entry, local, verdict })

@@ -32,8 +32,8 @@ export class Journal {
     this.store.write(() => {
       for (const entry of removed) this.store.delete(placeOf(entry))
       for (const entry of added) {
-        const { encoded, sender, authorities, blobProofs } = entry
-        this.store.set(placeOf(entry), { encoded, sender, authorities, blobProofs } satisfies Checked)
+        const { encoded, sender, authorities, recoveredKeys, blobProofs } = entry
+        this.store.set(placeOf(entry), { encoded, sender, authorities, recoveredKeys, blobProofs } satisfies Checked)
       }
     })
   }

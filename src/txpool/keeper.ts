@@ -1,6 +1,6 @@
 import type { ChainReader } from '../chain/types.ts'
+import type { KeyState } from '../execution/key-rules.ts'
 import { EMPTY_ACCOUNT } from '../primitives/account.ts'
-import { recoverAuthority } from '../primitives/authorization.ts'
 import { type Address, copyOf, type Key, keyOf } from '../primitives/bytes.ts'
 import type { Header } from '../primitives/header.ts'
 import { type Transaction, TxType } from '../primitives/transaction.ts'
@@ -9,11 +9,13 @@ import type { Clock } from '../runtime/clock.ts'
 import { AccountQueue } from './account-queue.ts'
 import { checkForAccount, checkForBlock, checkTip, type Outlook, outlookOf } from './admission.ts'
 import { Book } from './book.ts'
+import { recoverAll } from './check-jobs.ts'
 import { Departures, MAX_REORG_BLOCKS } from './departures.ts'
 import { createEntry, type Entry } from './entry.ts'
 import { Eviction } from './eviction.ts'
 import type { Arrival, Destination } from './intake.ts'
 import { type Journal, placeOf } from './journal.ts'
+import { checkEntryKeys, checkSponsor, keyStateOf, unaffordableEntries, withoutVoidAuthorities } from './key-checks.ts'
 import type { PoolLimits } from './limits.ts'
 import { sidecarVersionOf } from './network-form.ts'
 import { ACCEPTED } from './rejection.ts'
@@ -30,6 +32,13 @@ export interface KeeperOptions {
   onChange(pending: Entry[]): void
   /** Called for a local entry that has left because its sidecar is of an earlier fork. */
   onOutdated(entry: Entry): void
+}
+
+/** The state at the pool's head. Not to be kept across an `await`. */
+interface HeadState {
+  readonly accounts: StateReader
+  /** Undefined while account keys are off. */
+  readonly keys: KeyState | undefined
 }
 
 /** Applies the pool's rules to its book, and keeps the book in step with the chain and the journal. It never waits. */
@@ -85,6 +94,7 @@ export class Keeper implements Destination {
     this.eviction.forgetPrices()
     const state = this.state()
     for (const account of this.book.accounts.values()) this.refresh(account, state, this.outlook.rules !== before.rules)
+    for (const entry of unaffordableEntries(state.accounts, this.book)) this.book.remove(entry)
     for (const header of this.revertedSince(before.head)) this.reinject(header, state)
     for (const account of this.book.waiting) this.dropQueued(account, this.options.limits.accountQueue)
     this.commit()
@@ -104,24 +114,27 @@ export class Keeper implements Destination {
     this.commit()
   }
 
-  /** Not to be kept across an `await`. */
-  private state(): StateReader {
-    return this.options.chain.state(this.outlook.head.hash)
+  private state(): HeadState {
+    const accounts = this.options.chain.state(this.outlook.head.hash)
+    return { accounts, keys: this.outlook.rules.accountKeys ? keyStateOf(accounts) : undefined }
   }
 
-  private judge({ entry, local: submitted }: Arrival, state: StateReader) {
+  private judge({ entry, local: submitted }: Arrival, state: HeadState) {
     const { book, outlook } = this
     const { sender, senderKey, tx } = entry
-    const account = book.accounts.get(senderKey) ?? new AccountQueue(sender, state.account(sender) ?? EMPTY_ACCOUNT)
+    const account =
+      book.accounts.get(senderKey) ?? new AccountQueue(sender, state.accounts.account(sender) ?? EMPTY_ACCOUNT)
     const local = submitted || account.local || this.localAccounts.has(senderKey)
     const victims =
       (local ? undefined : checkTip(tx, this.minimumTip)) ??
       checkForAccount(entry, account, { book, limits: this.options.limits, local }) ??
+      (state.keys && (checkEntryKeys(entry, state.keys) ?? checkSponsor(entry, state.accounts, book))) ??
       this.eviction.victimsFor(entry, account, local, outlook)
     return victims instanceof Set ? { account, local, victims } : victims
   }
 
-  private insert(arrival: Arrival, state: StateReader): Verdict {
+  private insert(offered: Arrival, state: HeadState): Verdict {
+    const arrival = state.keys ? { ...offered, entry: withoutVoidAuthorities(offered.entry, state.keys) } : offered
     const judgement = this.judge(arrival, state)
     if ('kind' in judgement) return judgement
     const { account, local, victims } = judgement
@@ -140,13 +153,18 @@ export class Keeper implements Destination {
     return !isOutdated
   }
 
-  private refresh(account: AccountQueue, state: StateReader, forkChanged: boolean): void {
-    const now = state.account(account.sender) ?? EMPTY_ACCOUNT
+  private refresh(account: AccountQueue, state: HeadState, forkChanged: boolean): void {
+    const now = state.accounts.account(account.sender) ?? EMPTY_ACCOUNT
     const { gasLimit } = this.outlook.head
     const isPossible = ({ tx, cost }: Entry): boolean =>
       tx.nonce >= now.nonce && cost <= now.balance && tx.gasLimit <= gasLimit
     const { local } = account
-    this.book.reset(account, now, (entry) => isPossible(entry) && (!forkChanged || this.fitsFork({ entry, local })))
+    const fitsKeys = (entry: Entry): boolean => !state.keys || !checkEntryKeys(entry, state.keys)
+    this.book.reset(
+      account,
+      now,
+      (entry) => isPossible(entry) && fitsKeys(entry) && (!forkChanged || this.fitsFork({ entry, local })),
+    )
   }
 
   private dropQueued(account: AccountQueue, keep: number): void {
@@ -164,7 +182,7 @@ export class Keeper implements Destination {
     return reverted
   }
 
-  private reinject({ hash }: Header, state: StateReader): void {
+  private reinject({ hash }: Header, state: HeadState): void {
     const { chain } = this.options
     const senders = chain.senders(hash) ?? []
     for (const [index, tx] of chain.block(hash)?.transactions.entries() ?? []) {
@@ -179,11 +197,12 @@ export class Keeper implements Destination {
     if (departure?.entry.hash.equals(tx.hash)) return departure
     // A block holds no sidecars.
     if (tx.type === TxType.blob) return undefined
-    const authorities = tx.authorizations.flatMap((authorization) => recoverAuthority(authorization) ?? [])
-    return { entry: createEntry({ encoded: copyOf(tx.raw), sender, authorities }), local: false }
+    // The chain keeps senders, but no other signers.
+    const recovered = tx.klaytn || tx.authorizations.length > 0 ? recoverAll(tx) : { sender, authorities: [] }
+    return recovered && { entry: createEntry({ encoded: copyOf(tx.raw), ...recovered }), local: false }
   }
 
-  private readmit({ entry, local }: Arrival, state: StateReader): void {
+  private readmit({ entry, local }: Arrival, state: HeadState): void {
     const isBack = this.fitsFork({ entry, local }) && this.insert({ entry, local }, state) === ACCEPTED
     if (!isBack && local) this.departures.add({ entry, local, at: this.outlook.head.number })
   }

@@ -29,6 +29,12 @@ const ENGINE_FAMILIES = ['engine', 'eth']
 /** Wallets in a browser. No page can send these origins, and CORS does not bind extensions. */
 const EXTENSION_ORIGINS = ['chrome-extension://*', 'moz-extension://*']
 
+/** Klaytn's families exist only on a chain with account keys, and there they are among the usual ones. */
+function servedFamilies(context: Context, transport: 'http' | 'ws'): string[] {
+  const flag = `${transport}.api` as const
+  return [...context.settings[flag], ...(context.isSet(flag) ? [] : ['klay', 'kaia']), 'rpc']
+}
+
 async function open(context: Context, flag: 'http' | 'ws' | 'authrpc', handlers: Partial<HttpServerOptions>) {
   const server = await startHttpServer({
     host: context.settings[`${flag}.addr`],
@@ -41,22 +47,24 @@ async function open(context: Context, flag: 'http' | 'ws' | 'authrpc', handlers:
   return server.authority
 }
 
-function httpEndpoint({ settings }: Context, dispatcher: RpcDispatcher): Endpoint {
+function httpEndpoint(context: Context, dispatcher: RpcDispatcher): Endpoint {
+  const { settings } = context
   const guard = allOf(
     hostGuard(settings['http.vhosts'], '--http.vhosts'),
     originGuard([...settings['http.corsdomain'], ...EXTENSION_ORIGINS], '--http.corsdomain'),
   )
-  return { dispatcher, families: [...settings['http.api'], 'rpc'], guard, maxRequestBytes: MAX_HTTP_BYTES }
+  return { dispatcher, families: servedFamilies(context, 'http'), guard, maxRequestBytes: MAX_HTTP_BYTES }
 }
 
-function wsEndpoint({ settings }: Context, dispatcher: RpcDispatcher): Endpoint {
+function wsEndpoint(context: Context, dispatcher: RpcDispatcher): Endpoint {
+  const { settings } = context
   // geth checks no host here, and containers reach it by their own names.
   const usualHosts = isLoopback(settings['ws.addr']) ? ['localhost'] : ['*']
   const guard = allOf(
     hostGuard(settings['ws.vhosts'].length > 0 ? settings['ws.vhosts'] : usualHosts, '--ws.vhosts'),
     originGuard(settings['ws.origins'], '--ws.origins'),
   )
-  return { dispatcher, families: [...settings['ws.api'], 'rpc'], guard, maxRequestBytes: MAX_WS_BYTES }
+  return { dispatcher, families: servedFamilies(context, 'ws'), guard, maxRequestBytes: MAX_WS_BYTES }
 }
 
 async function openWeb(context: Context, dispatcher: RpcDispatcher): Promise<Pick<RpcAddresses, 'http' | 'ws'>> {
@@ -137,9 +145,10 @@ function warnOfUnknownFamilies({ settings, node, log }: Context): void {
   }
 }
 
-function addListingMethods({ settings, rpc, node }: Context): void {
+function addListingMethods(context: Context): void {
+  const { rpc, node } = context
   const servedTo = ({ transport, authenticated }: Caller): string[] => {
-    const named = transport === 'http' || transport === 'ws' ? settings[`${transport}.api`] : []
+    const named = transport === 'http' || transport === 'ws' ? servedFamilies(context, transport) : []
     return node.rpc.families().filter((family) => authenticated || family === 'rpc' || named.includes(family))
   }
   rpc.add('rpc_modules', (_, caller) => Object.fromEntries(servedTo(caller).map((family) => [family, '1.0'])))

@@ -8,6 +8,7 @@ import type { EventLog, Receipt } from '../../primitives/receipt.ts'
 import { blobGasOf, effectiveGasPrice, TxType } from '../../primitives/transaction.ts'
 import { expectDefined } from '../../runtime/errors.ts'
 import type { BlockWithSenders } from './block.ts'
+import { shownType } from './transaction.ts'
 import { hexIfAny, type JsonObject, quantityIfAny } from './values.ts'
 
 export interface ExecutedBlock extends BlockWithSenders {
@@ -66,7 +67,7 @@ export function receiptJson(
     transactionIndex: toQuantity(index),
     blockHash: toHex(header.hash),
     blockNumber: toQuantity(header.number),
-    type: toQuantity(tx.type),
+    type: toQuantity(shownType(tx)),
     from: toHex(sender),
     to: hexIfAny(tx.to) ?? null,
     contractAddress: tx.to ? null : toHex(contractAddress(sender, tx.nonce)),

@@ -24,11 +24,16 @@ function authorizationJson({ chainId, address, nonce, yParity, r, s }: Authoriza
   }
 }
 
+/** As in Kaia, Klaytn's types show as legacy transactions, whose fees they share: libraries know no other such type. */
+export function shownType(tx: Transaction): number {
+  return tx.klaytn ? TxType.legacy : tx.type
+}
+
 /** What the transaction itself says. */
 export function bareTransactionJson(tx: Transaction): JsonObject {
   const json: JsonObject = {
     hash: toHex(tx.hash),
-    type: toQuantity(tx.type),
+    type: toQuantity(shownType(tx)),
     chainId: quantityIfAny(tx.chainId),
     nonce: toQuantity(tx.nonce),
     to: hexIfAny(tx.to) ?? null,
@@ -40,7 +45,7 @@ export function bareTransactionJson(tx: Transaction): JsonObject {
     r: toQuantity(tx.r),
     s: toQuantity(tx.s),
   }
-  if (tx.type === TxType.legacy) return json
+  if (shownType(tx) === TxType.legacy) return json
   json.yParity = json.v
   json.accessList = accessListJson(tx.accessList)
   if (tx.type === TxType.accessList) return json

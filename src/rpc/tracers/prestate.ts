@@ -1,4 +1,5 @@
 // prestateTracer: the state that a transaction needs or, in diff mode, what it changed.
+import { KEY_REGISTRY, keySlotsOf, lengthSlotOf } from '../../accountkey/registry.ts'
 import { contractAddress } from '../../evm/contract-address.ts'
 import { delegateOf } from '../../evm/delegation.ts'
 import type { TracedState, Tracer } from '../../evm/tracer.ts'
@@ -6,14 +7,17 @@ import { recoverAuthority } from '../../primitives/authorization.ts'
 import {
   type Address,
   type Bytes,
+  fromBigInt,
   fromHex,
   type Hash,
   type Hex,
   isZero,
+  toBigInt,
   toHex,
   toQuantity,
 } from '../../primitives/bytes.ts'
 import { keccak256 } from '../../primitives/keccak.ts'
+import type { KlaytnFields } from '../../primitives/klaytn-types.ts'
 import type { JsonObject } from '../json/values.ts'
 import { type Access, accessOf } from './access.ts'
 import type { TraceOptions } from './options.ts'
@@ -92,6 +96,16 @@ export function prestateTracer({ tracerConfig: config }: TraceOptions, context: 
     if (delegate) touch({ address: delegate })
   }
 
+  /** The accounts that signed, and their keys in the registry with the room that an update may add. */
+  function touchParties({ from, sponsorship, key }: KlaytnFields): void {
+    for (const address of sponsorship ? [from, sponsorship.feePayer] : [from]) {
+      touch({ address })
+      const lengthSlot = lengthSlotOf(address)
+      const most = toBigInt(state.storage(KEY_REGISTRY, lengthSlot)) + BigInt(key?.length ?? 0)
+      for (const slot of [lengthSlot, ...keySlotsOf(address, fromBigInt(most))]) touch({ address: KEY_REGISTRY, slot })
+    }
+  }
+
   function prestate(): JsonObject {
     const shown = [...touched].filter(([, account]) => config.includeEmpty || !isEmpty(account))
     return Object.fromEntries(shown.map(([name, account]) => [name, accountJson(account, [...account.slots], config)]))
@@ -118,6 +132,7 @@ export function prestateTracer({ tracerConfig: config }: TraceOptions, context: 
       for (const address of [sender, context.beneficiary, ...tx.authorizations.map(recoverAuthority)]) {
         if (address) touch({ address })
       }
+      if (tx.klaytn) touchParties(tx.klaytn)
     },
     enter: ({ to }) => touch({ address: to }),
     beforeStep(step) {
