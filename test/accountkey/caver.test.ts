@@ -50,7 +50,7 @@ test.each(Object.entries(KEYS))('%s keys have the same encoding and JSON', (_, a
     expect(keys.decodeAccountKey(fromHex(theirs.getRLPEncoding()))).toEqual(key)
     // caver-js has no JSON for Nil.
     if (key.roles?.includes(keys.NIL_KEY)) return
-    const json = caver.formatters.inputAccountKeyFormatter(theirs)
+    const json = caver.helpers.formatters.inputAccountKeyFormatter(theirs)
     expect(keys.accountKeyFromJson(json)).toEqual(key)
     expect(keys.accountKeyToJson(key)).toEqual(json)
   })

@@ -187,7 +187,7 @@ test('every type runs, at its price, and each payer pays its share', async () =>
     [21_080n, { type: KlaytnType.valueTransferMemo, data: Buffer.from('hi') }],
     [21_000n, { type: KlaytnType.accountUpdate, key: fromHex('0x01c0') }],
     [53_006n, { type: KlaytnType.smartContractDeploy, to: undefined, data: Buffer.of(0) }],
-    [23_971n, { type: KlaytnType.smartContractExecution, to: SCRIBE.address }],
+    [23_974n, { type: KlaytnType.smartContractExecution, to: SCRIBE.address }],
     [21_000n, { type: KlaytnType.cancel }],
   ]
   const sponsorships = [

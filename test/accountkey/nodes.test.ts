@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test } from 'vitest'
-import { accountKeyToJson, KEY_REGISTRY } from '../../src/accountkey/index.ts'
+import { accountKeyToJson, encodeAccountKey, KEY_REGISTRY } from '../../src/accountkey/index.ts'
 import { verifyDatabase } from '../../src/chain/verify.ts'
 import { toHex } from '../../src/primitives/bytes.ts'
 import { ChainMaker, Simulation } from '../../src/testing/index.ts'
@@ -66,6 +66,8 @@ test('with worker threads, a node imports, pools, builds, traces and simulates t
   const calls = [{ from, to: toHex(RECIPIENT), value: '0x1' }]
   const [simulated] = await node.call('eth_simulateV1', { blockStateCalls: [{ calls }] }, 'latest')
   expect(simulated.calls).toMatchObject([{ status: '0x1' }])
+  const heavy = toHex(encodeAccountKey(multiSig(2n ** 63n, [ann])))
+  expect(await node.call('klay_decodeAccountKey', heavy)).toMatchObject({ key: { threshold: 2 ** 63 } })
   await expect(node.call('klay_decodeAccountKey', '0x06c0')).rejects.toMatchObject({ code: -32602 })
 })
 

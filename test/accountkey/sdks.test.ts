@@ -19,7 +19,7 @@ const to = toHex(RECIPIENT)
 const GAS = 300_000
 const nodes = []
 /** The node that the SDKs talk to is two hops from the one that seals. */
-let url
+let url = ''
 
 beforeAll(async () => {
   for (const settings of [{}, {}, { http: true, 'http.port': 0 }]) {
@@ -94,7 +94,8 @@ test('caver-js rotates a key, spends from 2 of 3, uses roles and has a sponsor p
   expect(await klay.getAccountKey(from, 0)).toEqual({ keyType: 1, key: {} })
   expect(await klay.getAccount(hex(SCRIBE))).toMatchObject({ accType: 2, account: { key: { keyType: 3 } } })
   expect(await klay.getAccountKey(hex(cat))).toBeNull()
-  const wrapped = await send('ethereumDynamicFee', { to, value: 1 }, [guest], guest)
+  const ethereum = caver.transaction.ethereumDynamicFee.create({ to, value: 1, gas: GAS })
+  const wrapped = await klay.sendRawTransaction(await ethereum.sign(toHex(guest.key)))
   expect(wrapped).toMatchObject({ status: '0x1', type: 'TxTypeEthereumDynamicFee' })
 })
 

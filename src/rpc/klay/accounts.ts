@@ -4,6 +4,8 @@ import { KEY_REGISTRY, keyFromSlots, keySlotsOf, lengthSlotOf } from '../../acco
 import { decodeAccountKey, encodeAccountKey } from '../../accountkey/rlp.ts'
 import { codeKindOf } from '../../execution/key-rules.ts'
 import { type Address, fromHex, type Hash, type Hex, toHex, toQuantity } from '../../primitives/bytes.ts'
+import { toExactJson } from '../../primitives/exact-json.ts'
+import { JsonText } from '../json-text.ts'
 import { serverError } from '../errors.ts'
 import { asBlockOrLatest } from '../eth/select.ts'
 import type { JsonObject } from '../json/values.ts'
@@ -88,11 +90,14 @@ function asKey(read: (value: unknown) => AccountKey): Parser<AccountKey> {
 const asKeyJson = asKey((value) => accountKeyFromJson(asObject(value)))
 const asEncodedKey = asKey((value) => decodeAccountKey(asData(value)))
 
+/** A weight can be too large for a JavaScript number. */
+const exactly = (json: unknown): JsonText => new JsonText(toExactJson(json ?? null))
+
 export function accountMethods(own: OwnMethods): KlayMethods {
   const about =
     (describe: (summary: Summary | undefined, place: Place) => unknown) => async (params: readonly unknown[]) => {
       const place = await placeOf(own, params)
-      return describe(await readSummary(own, place), place)
+      return exactly(await describe(await readSummary(own, place), place))
     }
   return {
     getAccount: about((summary, place) => summary && accountJson(own, place, summary)),
@@ -100,6 +105,6 @@ export function accountMethods(own: OwnMethods): KlayMethods {
     accountCreated: about((summary) => summary !== undefined),
     isContractAccount: about((summary) => summary?.isContract ?? false),
     encodeAccountKey: (params) => toHex(encodeAccountKey(...readParams(params, asKeyJson))),
-    decodeAccountKey: (params) => accountKeyToJson(...readParams(params, asEncodedKey)),
+    decodeAccountKey: (params) => exactly(accountKeyToJson(...readParams(params, asEncodedKey))),
   }
 }
