@@ -10,6 +10,8 @@ import { multiSig, roleBased, single } from './support.ts'
 const { KeyType, KlaytnType } = keys
 const caver = new Caver()
 const { accountKey } = caver.account
+/** The JSON that caver-js sends to a node for a key. */
+const [requestJsonOf] = caver.rpc.klay.encodeAccountKey.method.inputFormatter
 
 const bytes = (minLength, maxLength = minLength) => fc.uint8Array({ minLength, maxLength }).map(Buffer.from)
 const holder = bytes(32)
@@ -50,11 +52,11 @@ test.each(Object.entries(KEYS))('%s keys have the same encoding and JSON', (_, a
     expect(keys.decodeAccountKey(fromHex(theirs.getRLPEncoding()))).toEqual(key)
     // caver-js has no JSON for Nil.
     if (key.roles?.includes(keys.NIL_KEY)) return
-    const json = caver.helpers.formatters.inputAccountKeyFormatter(theirs)
+    const json = requestJsonOf(theirs)
     expect(keys.accountKeyFromJson(json)).toEqual(key)
     expect(keys.accountKeyToJson(key)).toEqual(json)
   })
-  fc.assert(property, { seed: 10, numRuns: 20 })
+  fc.assert(property, { seed: 10, numRuns: 20, endOnFailure: true })
 })
 
 const uint = (bits) => fc.bigInt({ min: 0n, max: 2n ** BigInt(bits) - 1n })
