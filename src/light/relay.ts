@@ -2,6 +2,7 @@ import type { Peer } from '../p2p/types.ts'
 import { EMPTY_ACCOUNT } from '../primitives/account.ts'
 import { type Address, type Bytes, copyOf, type Hash, type Key, keyOf } from '../primitives/bytes.ts'
 import type { Header } from '../primitives/header.ts'
+import { sponsoredCost } from '../primitives/klaytn-types.ts'
 import { maxCost, TxType } from '../primitives/transaction.ts'
 import { recoverSender } from '../primitives/transaction-codec.ts'
 import type { TransactionPlace } from '../protocols/les/messages.ts'
@@ -12,6 +13,7 @@ import { decodeNetworkForm } from '../txpool/network-form.ts'
 import { rejection } from '../txpool/rejection.ts'
 import type { AccountTransactions, PooledTransaction, PoolView, Verdict } from '../txpool/types.ts'
 import type { LightClient } from './client.ts'
+import { checkProvenKeys } from './key-checks.ts'
 import { onePerPeer } from './peers.ts'
 
 /** Keeps the transactions across restarts. */
@@ -83,7 +85,10 @@ export class Relay implements PoolView {
     if (objection) refuse(objection)
     const { nonce, balance } = await this.accountAt(outlook.head, sender)
     if (tx.nonce < nonce) refuse(rejection('NONCE_TOO_LOW', `next nonce ${nonce}, tx nonce ${tx.nonce}`))
-    if (maxCost(tx) > balance) refuse(rejection('INSUFFICIENT_FUNDS', `balance ${balance}, tx cost ${maxCost(tx)}`))
+    const cost = maxCost(tx) - sponsoredCost(tx)
+    if (cost > balance) refuse(rejection('INSUFFICIENT_FUNDS', `balance ${balance}, tx cost ${cost}`))
+    const keyObjection = outlook.rules.accountKeys && (await checkProvenKeys(pooled, this.light.state, outlook.head))
+    if (keyObjection) refuse(keyObjection)
     if (this.get(hash)) refuse(rejection('ALREADY_KNOWN'))
     if (this.entries.size >= MAX_TRANSACTIONS) refuse(rejection('POOL_FULL'))
 

@@ -33,7 +33,7 @@ export function keyStateOf(state: StateReader): KeyState {
 }
 
 /** A refusal is no fault of the peer's, whose head may have other keys than ours. */
-export function checkEntryKeys({ tx, sender }: Entry, keys: KeyState): Verdict | undefined {
+export function checkEntryKeys({ tx, sender }: Pick<Entry, 'tx' | 'sender'>, keys: KeyState): Verdict | undefined {
   try {
     checkKeys(keys, tx, sender)
     return undefined

@@ -8,7 +8,7 @@ import { temporaryFolder } from '../support/temporary.ts'
 import { RECIPIENT } from '../support/transactions.ts'
 import { holders, KEYS_ON, klaytn, multiSig, roleBased, single, update } from './support.ts'
 
-const [ann, bob, cat] = holders
+const [ann, bob, cat, pauper] = holders
 const KEY = roleBased(multiSig(2, [ann, bob, cat]), single(bob))
 
 /** The first block installs a key with a sponsor's help, and the last spends with it. */
@@ -30,13 +30,13 @@ async function joined(length, settings) {
   const made = history(length)
   const simulation = new Simulation({ genesis: made.maker.genesis })
   onTestFinished(() => simulation.stop())
-  const server = await simulation.addNode()
+  const server = await simulation.addNode({ settings: { 'light.serve': 50 } })
   await server.importBlocks(made.blocks)
   const node = await simulation.addNode({ settings })
   await simulation.connect(node, server)
   await simulation.clock.until(() => node.chain.head().number === length)
   const call = (method, ...params) => simulation.clock.settle(node.request({ method, params }))
-  return { ...made, server, node, call }
+  return { ...made, clock: simulation.clock, server, node, call }
 }
 
 test('a snap-synced node reports a key from before its pivot, and runs later blocks with it', async () => {
@@ -47,6 +47,26 @@ test('a snap-synced node reports a key from before its pivot, and runs later blo
   const verified = ({ parts }) => parts.jobs.run(verifyDatabase, undefined)
   expect(await verified(node)).toEqual(await verified(server))
 })
+
+test.each(['les', 'eth,snap'])(
+  'a light client over %s reports a key, and relays only what it passes',
+  async (protocols) => {
+    const { clock, server, node, call, owner, from } = await joined(3, { syncmode: 'light', protocols })
+    const key = accountKeyToJson(KEY)
+    expect(node.chain.rawBody(1)).toBeUndefined()
+    expect(await call('klay_getAccountKey', from, 'latest')).toEqual(key)
+    expect(await call('kaia_getAccount', from, 'latest')).toMatchObject({ accType: 1, account: { nonce: 2, key } })
+
+    const send = ({ raw }) => call('klay_sendRawTransaction', toHex(raw))
+    await expect(send(klaytn(owner, 2))).rejects.toThrow(/^invalid sender/)
+    await expect(send(klaytn(owner, 2, { signers: [ann, bob], payer: pauper }))).rejects.toThrow(
+      /^insufficient funds of the fee payer/,
+    )
+    await send(klaytn(pauper, 0, { value: 0n, payer: owner, payerSigners: [bob, cat] }))
+    await clock.advance(1000)
+    expect(await server.request({ method: 'txpool_status' })).toMatchObject({ pending: '0x1' })
+  },
+)
 
 test('with worker threads, a node imports, pools, builds, traces and simulates these transactions', async () => {
   const { maker, blocks, owner, payer, from, rotation } = history(2)

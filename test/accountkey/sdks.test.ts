@@ -37,6 +37,13 @@ afterAll(() => Promise.all(nodes.map((node) => node.stop())))
 const hex = ({ address }) => toHex(address)
 const balanceOf = (account) => nodes[2].chain.state(nodes[2].chain.head().hash).account(account.address).balance
 
+/** A node that lacks a key change would not pass on what the new key signs. */
+async function onceInStep(pending) {
+  const result = await pending
+  await eventually(() => new Set(nodes.map(({ chain }) => chain.head().number)).size === 1)
+  return result
+}
+
 async function expectKeyOnEveryNode(account, key) {
   for (const node of nodes) {
     const reported = await node.request({ method: 'kaia_getAccountKey', params: [hex(account), 'latest'] })
@@ -59,7 +66,7 @@ test('caver-js rotates a key, spends from 2 of 3, uses roles and has a sponsor p
     caver.transaction[type].create({ from: hex(sender), gas: GAS, ...fields }).sign(keyring(sender, signers))
   const send = async (...parts) => klay.sendRawTransaction(await signed(...parts))
   const spend = (...signers) => send('valueTransfer', { to, value: 1 }, signers)
-  const install = (account, ...signers) => send('accountUpdate', { account }, signers)
+  const install = (account, ...signers) => onceInStep(send('accountUpdate', { account }, signers))
 
   const rotated = caver.account.createWithAccountKeyPublic(from, ...points(ann))
   const receipt = await install(rotated, owner)
@@ -111,7 +118,7 @@ test('ethers-ext does the same, and viem and ethers read the blocks', async ({ o
   const publicKey = (holder) => ({ type: 2, key: point(holder) })
   const hashes = []
   async function mined(response) {
-    const receipt = await (await response).wait()
+    const receipt = await onceInStep((await response).wait())
     expect(receipt.status).toBe(1)
     hashes.push(receipt.hash)
     return receipt
