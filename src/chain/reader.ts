@@ -13,12 +13,14 @@ import type { ChainConfig } from '../primitives/chain-config.ts'
 import { type BlockId, decodeHeader, type Header } from '../primitives/header.ts'
 import { EMPTY_TRIE_ROOT, EMPTY_UNCLES_HASH } from '../primitives/keccak.ts'
 import { decodeSlimReceipts, type Receipt } from '../primitives/receipt.ts'
+import { DecodeError } from '../primitives/rlp-decode.ts'
 import { recoverSender } from '../primitives/transaction-codec.ts'
 import type { StateReader, WorldState } from '../primitives/world-state.ts'
 import { LruCache } from '../runtime/lru.ts'
 import { BlockState } from '../state/block-state.ts'
 import type { AccountChange } from '../state/changes.ts'
 import { hashedKey, readerOf, type StateSource, trieOf } from '../state/source.ts'
+import { damaged } from '../store/database.ts'
 import { openLmdb } from '../store/lmdb.ts'
 import { lookUp } from '../trie/lookup.ts'
 import { type ChainStore, openChainStore } from './chain-store.ts'
@@ -99,14 +101,18 @@ export class StoredChain implements ChainReader {
   }
 
   block(ref: BlockRef): Block | undefined {
-    const raw = this.rawBlock(ref)
-    return raw && decodeBlock(raw)
+    return this.read(ref, (id) => {
+      const raw = this.joined(id)
+      return raw && decodeBlock(raw)
+    })
   }
 
   uncles(hash: Hash): readonly Header[] | undefined {
     if (this.header(hash)?.unclesHash.equals(EMPTY_UNCLES_HASH)) return []
-    const body = this.rawBody(hash)
-    return body && decodeBody(body).uncles
+    return this.read(hash, (id) => {
+      const body = this.store.blocks.body(id)
+      return body && decodeBody(body).uncles
+    })
   }
 
   rawHeader(ref: BlockRef): Bytes | undefined {
@@ -118,9 +124,7 @@ export class StoredChain implements ChainReader {
   }
 
   rawBlock(ref: BlockRef): Bytes | undefined {
-    const header = this.rawHeader(ref)
-    const body = this.rawBody(ref)
-    return header && body && joinBlock(header, body)
+    return this.read(ref, (id) => this.joined(id))
   }
 
   totalDifficulty(ref: BlockRef): bigint | undefined {
@@ -128,8 +132,10 @@ export class StoredChain implements ChainReader {
   }
 
   receipts(ref: BlockRef): Receipt[] | undefined {
-    const raw = this.rawReceipts(ref)
-    return raw && decodeSlimReceipts(raw)
+    return this.read(ref, (id) => {
+      const raw = this.store.blocks.receipts(id)
+      return raw && decodeSlimReceipts(raw)
+    })
   }
 
   rawReceipts(ref: BlockRef): Bytes | undefined {
@@ -216,7 +222,20 @@ export class StoredChain implements ChainReader {
 
   private read<T>(ref: BlockRef, read: (id: BlockId) => T): T | undefined {
     const id = this.store.blocks.locate(ref)
-    return id && read(id)
+    try {
+      return id && read(id)
+    } catch (error) {
+      // Callers take bad RLP for the fault of the block or the peer in hand.
+      throw error instanceof DecodeError
+        ? damaged(`a record of block ${id?.number} is wrong: ${error.message}`, error)
+        : error
+    }
+  }
+
+  private joined(id: BlockId): Bytes | undefined {
+    const header = this.store.blocks.header(id)
+    const body = this.store.blocks.body(id)
+    return header && body && joinBlock(header.raw, body)
   }
 
   private marked(marker: Marker): Header | undefined {

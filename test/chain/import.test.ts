@@ -4,6 +4,7 @@ import { sealCliqueHeader } from '../../src/consensus/clique/header.ts'
 import { createBlock } from '../../src/primitives/block.ts'
 import { createHeader, headerItems } from '../../src/primitives/header.ts'
 import { encoded, encodeRlp } from '../../src/primitives/rlp-encode.ts'
+import { encodeNumber } from '../../src/store/keys.ts'
 import { createMemoryDatabase } from '../../src/store/memory.ts'
 import { ChainMaker } from '../../src/testing/chain-maker.ts'
 import { simulatedEnvironment } from '../../src/testing/environment.ts'
@@ -103,6 +104,16 @@ test("a stored block's header with another body is refused, not counted as known
   await writer.importBlocks([block.raw])
   const hollow = createBlock(block.header, { ...block, transactions: [] })
   expect((await writer.importBlocks([hollow.raw])).refusal).toMatchObject({ check: 'body' })
+})
+
+test('a damaged record is a local fault, and does not make a block invalid', async () => {
+  const maker = new ChainMaker()
+  const [block] = maker.extend(1)
+  const database = createMemoryDatabase()
+  const { writer } = await open(maker, { database })
+  await writer.importBlocks([block.raw])
+  database.write(() => database.table('headers').put(encodeNumber(1, block.header.hash), Buffer.of(0xff)))
+  await expect(writer.importBlocks([block.raw])).rejects.toMatchObject({ code: 'DAMAGED' })
 })
 
 test('a reorg deeper than the recent states executes the branch, and is undone whole if a block fails', async () => {
