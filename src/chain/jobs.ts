@@ -35,7 +35,7 @@ export interface JobOptions {
 
 export interface JobRunner {
   /**
-   * An error arrives as a `KeelsonError` with the same `code`, `message` and `data`. Rejects with `BUSY` when the
+   * An error arrives with the same `code`, `message` and `data`, but not its subclass. Rejects with `BUSY` when the
    * queue is full.
    */
   run<Input, Output>(job: Job<Input, Output>, input: Input, options?: JobOptions): Promise<Output>

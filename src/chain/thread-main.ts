@@ -1,15 +1,17 @@
 // The entry point of every worker thread.
+
 import { MessageChannel, parentPort } from 'node:worker_threads'
 import { move, workerData } from 'piscina'
 import { createEngine } from '../consensus/create.ts'
 import { systemClock } from '../runtime/clock.ts'
-import { assert, codeOf, messageOf } from '../runtime/errors.ts'
+import { assert } from '../runtime/errors.ts'
+import { toWireError } from '../runtime/wire-error.ts'
 import { openLmdb } from '../store/lmdb.ts'
 import { openChainStore } from './chain-store.ts'
 import type { Commit } from './importer.ts'
 import type { Job, JobContext } from './jobs.ts'
 import { StoredChain } from './reader.ts'
-import { type JobFailure, type JobRequest, pack, type ThreadSetup, unpack } from './thread-messages.ts'
+import { type JobRequest, pack, type ThreadSetup, unpack } from './thread-messages.ts'
 import { behindGate } from './write-gate.ts'
 import type { WriterContext } from './write-jobs.ts'
 
@@ -45,16 +47,10 @@ async function run({ module, name, input }: JobRequest): Promise<unknown> {
   return guarded(() => job.run(input, context))
 }
 
-function describe(error: unknown): JobFailure {
-  const { data, stack } =
-    error instanceof Error ? (error as Error & { data?: unknown }) : { data: undefined, stack: undefined }
-  return { code: codeOf(error), message: messageOf(error), data, stack }
-}
-
 export default async function handle(packed: ArrayBuffer): Promise<unknown> {
   const outcome = await run(unpack(packed)).then(
     (output) => ({ output }),
-    (error) => ({ failure: describe(error) }),
+    (error) => ({ failure: toWireError(error) }),
   )
   // An idle thread must not hold a read view: it would stop the database from reusing pages.
   chain.refresh()

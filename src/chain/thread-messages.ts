@@ -1,6 +1,7 @@
 import { deserialize, serialize } from 'node:v8'
 import type { EthashOptions } from '../consensus/ethash/engine.ts'
 import { copyOf } from '../primitives/bytes.ts'
+import type { WireError } from '../runtime/wire-error.ts'
 import type { HeadMoveOptions } from './head-move.ts'
 import type { Commit } from './importer.ts'
 import type { WriteGate } from './write-gate.ts'
@@ -21,18 +22,8 @@ export interface JobRequest {
   readonly input: unknown
 }
 
-export interface JobFailure {
-  readonly code: unknown
-  readonly message: string
-  readonly data: unknown
-  readonly stack: string | undefined
-}
-
 /** A job that fails may have made commits first, and they must still be reported. */
-export type JobReply = { readonly commits: Commit[] } & (
-  | { readonly output: unknown }
-  | { readonly failure: JobFailure }
-)
+export type JobReply = { readonly commits: Commit[] } & ({ readonly output: unknown } | { readonly failure: WireError })
 
 /**
  * `postMessage` alone would copy the whole allocation behind each view, and turn buffers into plain arrays. This

@@ -5,9 +5,10 @@ import { KeelsonError, messageOf } from '../runtime/errors.ts'
 import type { Log } from '../runtime/log.ts'
 import { builtFile, builtModule } from '../runtime/package-files.ts'
 import { MINUTE_MS } from '../runtime/units.ts'
+import { fromWireError } from '../runtime/wire-error.ts'
 import type { Commit } from './importer.ts'
 import type { Job, JobOptions, JobRunner } from './jobs.ts'
-import { type JobFailure, type JobReply, pack, type ThreadSetup, unpack } from './thread-messages.ts'
+import { type JobReply, pack, type ThreadSetup, unpack } from './thread-messages.ts'
 import { GateKeeper } from './write-gate.ts'
 import type { Workers } from './writer.ts'
 
@@ -19,11 +20,6 @@ const MAX_QUEUED_JOBS = 4096
 const IDLE_THREAD_MS = 5 * MINUTE_MS
 /** Execution makes mostly short-lived objects, and a roomy young generation lets them die without being copied. */
 const WRITER_YOUNG_GENERATION_MIB = 96
-
-function revive({ code, message, data, stack }: JobFailure): Error {
-  const error = code === undefined ? new Error(message) : new KeelsonError(code as string, message)
-  return Object.assign(error, { stack }, data === undefined ? {} : { data })
-}
 
 /** Threads start with their first job, and one that dies is replaced, unless it was writing. */
 class ThreadPool implements JobRunner {
@@ -54,7 +50,7 @@ class ThreadPool implements JobRunner {
     })
     const reply = unpack<JobReply>(packed)
     for (const commit of reply.commits) this.onCommit(commit)
-    if ('failure' in reply) throw revive(reply.failure)
+    if ('failure' in reply) throw fromWireError(reply.failure)
     return reply.output as Output
   }
 

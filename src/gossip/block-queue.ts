@@ -2,6 +2,7 @@ import { type Bytes, type Hash, type Key, keyOf } from '../primitives/bytes.ts'
 import type { Header } from '../primitives/header.ts'
 import type { EthPeer } from '../protocols/eth/types.ts'
 import type { Clock } from '../runtime/clock.ts'
+import { addTo, deleteFrom } from '../runtime/groups.ts'
 import { KiB, MiB, SECOND_MS } from '../runtime/units.ts'
 import type { BlockArrival } from './arrival.ts'
 import { Deadlines } from './deadlines.ts'
@@ -87,16 +88,4 @@ export class BlockQueue {
     this.orphans.delete(block)
     this.orphanBytes -= orphanBytesOf(block)
   }
-}
-
-function addTo<Name, Item>(groups: Map<Name, Set<Item>>, name: Name, item: Item): void {
-  groups.set(name, (groups.get(name) ?? new Set<Item>()).add(item))
-}
-
-/** Leaves no empty group behind. False if the item was not there. */
-function deleteFrom<Name, Item>(groups: Map<Name, Set<Item>>, name: Name, item: Item): boolean {
-  const group = groups.get(name)
-  if (!group?.delete(item)) return false
-  if (group.size === 0) groups.delete(name)
-  return true
 }

@@ -2,12 +2,9 @@ import type { Peer } from '../p2p/types.ts'
 import type { Bus } from '../plugin/bus.ts'
 import * as events from '../plugin/events.ts'
 import type { NodeAccess } from '../plugin/node-access.ts'
-import type { BlockId } from '../primitives/header.ts'
+import { idOf } from '../primitives/header.ts'
 
-/** The core may hand over a whole header where an ID is due, which would be costly to send to another process. */
-const idOf = ({ number, hash }: BlockId): BlockId => ({ number, hash })
-
-/** Repeats on the bus what the core's parts report to each other. */
+/** Repeats on the bus what the core's parts report to each other. They may give a whole header for a block's ID. */
 export function publishCoreEvents(
   { writer, network, sync }: Pick<NodeAccess, 'writer' | 'network' | 'sync'>,
   bus: Bus,

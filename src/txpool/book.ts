@@ -1,6 +1,7 @@
 import type { Account } from '../primitives/account.ts'
 import { type Address, copyOf, type Key, keyOf } from '../primitives/bytes.ts'
 import { expectDefined } from '../runtime/errors.ts'
+import { addTo, deleteFrom } from '../runtime/groups.ts'
 import type { AccountQueue } from './account-queue.ts'
 import type { Entry, Lane, Sponsor } from './entry.ts'
 
@@ -23,15 +24,6 @@ interface Promises {
 }
 
 const noChanges = (): Changes => ({ pending: [], local: [], dropped: [] })
-
-function link(index: Map<Key, Set<Entry>>, key: Key, entry: Entry): void {
-  index.set(key, (index.get(key) ?? new Set<Entry>()).add(entry))
-}
-
-function unlink(index: Map<Key, Set<Entry>>, key: Key, entry: Entry): void {
-  const entries = index.get(key)
-  if (entries?.delete(entry) && entries.size === 0) index.delete(key)
-}
 
 /** The pool's contents and their indexes. It keeps them consistent, and leaves every decision to its callers. */
 export class Book {
@@ -136,15 +128,15 @@ export class Book {
     this.byHash.set(entry.key, entry)
     this.weight[entry.lane] += entry.weight
     if (entry.sponsor) this.addPromise(entry, entry.sponsor)
-    for (const authority of entry.authorities) link(this.byAuthority, keyOf(authority), entry)
-    for (const hash of entry.tx.blobHashes) link(this.byBlobHash, keyOf(hash), entry)
+    for (const authority of entry.authorities) addTo(this.byAuthority, keyOf(authority), entry)
+    for (const hash of entry.tx.blobHashes) addTo(this.byBlobHash, keyOf(hash), entry)
   }
 
   private unindex(entry: Entry): void {
     this.byHash.delete(entry.key)
     this.weight[entry.lane] -= entry.weight
     if (entry.sponsor) this.removePromise(entry, entry.sponsor)
-    for (const authority of entry.authorities) unlink(this.byAuthority, keyOf(authority), entry)
-    for (const hash of entry.tx.blobHashes) unlink(this.byBlobHash, keyOf(hash), entry)
+    for (const authority of entry.authorities) deleteFrom(this.byAuthority, keyOf(authority), entry)
+    for (const hash of entry.tx.blobHashes) deleteFrom(this.byBlobHash, keyOf(hash), entry)
   }
 }

@@ -1,6 +1,8 @@
 // Snappy's framing format. The library's own reader starts a thread for each stream and cannot limit its output.
+
 import { uncompressSync } from 'snappy'
 import type { Bytes } from '../../primitives/bytes.ts'
+import { declaredLength } from '../../primitives/snappy-length.ts'
 import { KiB } from '../../runtime/units.ts'
 import { BlockFileError } from './byte-source.ts'
 
@@ -26,18 +28,9 @@ function maskedChecksum(data: Bytes): number {
 
 const damaged = (): BlockFileError => new BlockFileError('BAD_BLOCK_FILE', 'a compressed entry is damaged')
 
-/** The varint that compressed data starts with. Three bytes of it hold any length that a frame may have. */
-function declaredLength(compressed: Bytes): number {
-  let length = 0
-  for (const [i, byte] of compressed.subarray(0, 3).entries()) {
-    length |= (byte & 0x7f) << (7 * i)
-    if (byte < 0x80) return length
-  }
-  return Number.POSITIVE_INFINITY
-}
-
 function uncompress(compressed: Bytes): Bytes {
-  if (declaredLength(compressed) > MAX_FRAME_BYTES) throw damaged()
+  const length = declaredLength(compressed)
+  if (length === undefined || length > MAX_FRAME_BYTES) throw damaged()
   try {
     return uncompressSync(compressed, { asBuffer: true }) as Bytes
   } catch {

@@ -3,6 +3,7 @@ import type * as Snappy from 'snappy'
 import type { Bytes } from '../../primitives/bytes.ts'
 import { DecodeError, RlpReader } from '../../primitives/rlp-decode.ts'
 import { encodeRlp } from '../../primitives/rlp-encode.ts'
+import { declaredLength } from '../../primitives/snappy-length.ts'
 import { KiB } from '../../runtime/units.ts'
 import { PeerFault } from '../disconnect.ts'
 import type { MessagePipe } from '../types.ts'
@@ -12,20 +13,10 @@ import type { SocketStream } from './socket-stream.ts'
 
 /** The first frame is a greeting. As in geth, a stranger cannot make us hold more than this. */
 const MAX_FIRST_FRAME_BYTES = 2 * KiB
-const MAX_VARINT_BYTES = 5
-
-/** Snappy data starts with its expanded length, seven bits a byte, lowest first. */
-function declaredLength(compressed: Bytes): number {
-  let length = 0
-  for (const [index, byte] of compressed.subarray(0, MAX_VARINT_BYTES).entries()) {
-    length += (byte & 0x7f) * 2 ** (7 * index)
-    if (byte < 0x80) return length
-  }
-  throw new DecodeError('Snappy data has no valid length')
-}
 
 function expand(snappy: typeof Snappy, compressed: Bytes): Bytes {
   const length = declaredLength(compressed)
+  if (length === undefined) throw new DecodeError('Snappy data has no valid length')
   if (length > MAX_FRAME_BYTES) throw new PeerFault('misbehaved', 'TOO_LARGE', `it sent a message of ${length} bytes`)
   try {
     return snappy.uncompressSync(compressed, { asBuffer: true }) as Bytes

@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { ChainReader } from '../../chain/types.ts'
 import { type Hash, toHex } from '../../primitives/bytes.ts'
 import type { BlockId } from '../../primitives/header.ts'
-import { deferred } from '../../runtime/deferred.ts'
+import { Bell } from '../../runtime/bell.ts'
 import { KeelsonError } from '../../runtime/errors.ts'
 import type { Unsubscribe } from '../../runtime/feed.ts'
 import { KiB } from '../../runtime/units.ts'
@@ -93,18 +93,15 @@ export async function follow<Prepared>(follower: Follower<Prepared>, deps: Follo
   }
   deps.onProgress(positionOf(cursor))
 
-  let woken = deferred()
-  const wake = (): void => woken.resolve()
-  deps.onNewHead(wake)
-  signal.addEventListener('abort', wake)
+  const newHead = new Bell()
+  deps.onNewHead(() => newHead.ring())
   for (await nextTurn(); !signal.aborted; await nextTurn()) {
-    woken = deferred()
     chain.refresh()
     // The blocks that a fast or snap sync leapt over were never the latest.
     if (from === 'latest' && cursor.first === 1 && !cursor.last) cursor = { ...cursor, first: chain.oldestState() + 1 }
     const { batch, next } = readBatch(chain, cursor, follower.changes ?? false)
     if (batch.reverted.length + batch.applied.length === 0) {
-      await woken.promise
+      await newHead.wait(signal)
       continue
     }
     const prepared = (follower.prepare && (await follower.prepare(batch, signal))) as Prepared

@@ -1,10 +1,10 @@
 import type { Caller, MethodOptions } from '../../rpc/types.ts'
 import type { LogFields } from '../../runtime/log.ts'
 import type { Labels, MetricOptions } from '../../runtime/metrics.ts'
+import type { WireError } from '../../runtime/wire-error.ts'
 import type { DataPaths } from '../context.ts'
 import type { Settings } from '../core-flags.ts'
 import type { FollowerPosition } from '../plugin.ts'
-import type { WireError } from './link.ts'
 
 /** The pipe that nobody writes to. It closes when the node dies, however it dies. */
 export const LIFELINE_FD = 4

@@ -1,6 +1,7 @@
 import { type Deferred, deferred } from '../../runtime/deferred.ts'
-import { codeOf, KeelsonError, messageOf } from '../../runtime/errors.ts'
+import { KeelsonError } from '../../runtime/errors.ts'
 import { KiB } from '../../runtime/units.ts'
+import { fromWireError, toWireError, type WireError } from '../../runtime/wire-error.ts'
 import { Backlog } from './backlog.ts'
 import { weigh } from './plain-data.ts'
 
@@ -8,14 +9,6 @@ import { weigh } from './plain-data.ts'
 const MAX_BATCH_BYTES = 128 * KiB
 /** Batches sent and not yet handled. The rest wait in the backlog, where they can be dropped. */
 const BATCHES_IN_FLIGHT = 4
-
-export interface WireError {
-  readonly message: string
-  readonly code: unknown
-  readonly data: unknown
-  readonly stack: string | undefined
-  readonly expected: boolean
-}
 
 type Frame =
   | readonly [kind: 'tell', name: string, args: unknown[]]
@@ -28,17 +21,6 @@ export interface Packet {
   /** How many of the other side's batches have been handled since the last packet. */
   readonly handled: number
   readonly frames: readonly Frame[]
-}
-
-export function toWireError(error: unknown): WireError {
-  const { data, stack } = error instanceof Error ? (error as Error & { data?: unknown }) : ({} as Partial<WireError>)
-  const code = error instanceof DOMException ? undefined : codeOf(error)
-  return { message: messageOf(error), code, data, stack, expected: error instanceof KeelsonError }
-}
-
-export function fromWireError({ message, code, data, stack, expected }: WireError): Error {
-  const error = expected ? new KeelsonError(String(code), message) : new Error(message)
-  return Object.assign(error, { code, data }, stack ? { stack } : {})
 }
 
 /** What one end offers: notices, which have no reply, and calls, which get a signal before their arguments. */
