@@ -54,7 +54,7 @@ export interface Chain {
   close(): Promise<void>
 }
 
-export const DEFAULT_STATE_HISTORY = 90_000
+const DEFAULT_STATE_HISTORY = 90_000
 const INITIAL_MAP_BYTES = process.platform === 'win32' ? GiB : 64 * GiB
 
 /** A container's limit counts, not its host's memory. */

@@ -39,11 +39,11 @@ export function writePrefix(out: Bytes, at: number, base: number, payloadLength:
 
 const standsForItself = (bytes: Bytes): boolean => bytes.length === 1 && (bytes[0] as number) < STRING_BASE
 
-export function stringLength(bytes: Bytes): number {
+function stringLength(bytes: Bytes): number {
   return standsForItself(bytes) ? 1 : prefixLength(bytes.length) + bytes.length
 }
 
-export function writeString(out: Bytes, at: number, bytes: Bytes): number {
+function writeString(out: Bytes, at: number, bytes: Bytes): number {
   const start = standsForItself(bytes) ? at : writePrefix(out, at, STRING_BASE, bytes.length)
   out.set(bytes, start)
   return start + bytes.length

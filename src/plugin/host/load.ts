@@ -27,7 +27,7 @@ async function createCompiler() {
   })
 }
 
-export function isPath(source: string): boolean {
+function isPath(source: string): boolean {
   return isAbsolute(source) || source.startsWith('.') || EXTENSIONS.includes(extname(source))
 }
 

@@ -9,7 +9,7 @@ import type { Scope } from './scope.ts'
 
 const DEFAULT_TIMEOUT_MS = 10 * SECOND_MS
 /** Requests that one plugin may have unanswered. */
-export const MAX_OPEN_REQUESTS = 16_384
+const MAX_OPEN_REQUESTS = 16_384
 /** Events delivered before sockets and timers get a turn. */
 const EVENTS_PER_TURN = 1024
 const DROP_WARNING_PERIOD_MS = 10 * SECOND_MS

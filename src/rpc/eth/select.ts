@@ -42,7 +42,7 @@ export async function findBlock(backend: Backend, selector: BlockSelector): Prom
   return header && backend.source.block(header)
 }
 
-export async function withReceipts(source: ChainSource, header: Header): Promise<ExecutedBlock | undefined> {
+async function withReceipts(source: ChainSource, header: Header): Promise<ExecutedBlock | undefined> {
   const [contents, receipts] = await Promise.all([source.block(header), source.receipts(header)])
   return contents && receipts && { ...contents, receipts }
 }

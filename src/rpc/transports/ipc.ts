@@ -14,7 +14,7 @@ import { Session, type Wire } from './session.ts'
 
 /** The system's limit. Node would cut a longer path short and listen there. */
 const MAX_PATH_BYTES = process.platform === 'linux' ? 107 : 103
-export const MAX_IPC_REQUEST_BYTES = 32 * MiB
+const MAX_IPC_REQUEST_BYTES = 32 * MiB
 
 function serve(dispatcher: RpcDispatcher, socket: Socket, env: Environment): void {
   const wire: Wire = {
