@@ -96,9 +96,11 @@ export function addBlockMethods(backend: Backend): void {
     const executed = await findExecutedBlock(backend, ...readParams(params, asBlockSelector))
     return executed && blockReceiptsJson(source.config, executed)
   })
-  rpc.add('eth_getBlockAccessList', async (params) => {
-    const header = await findHeader(source, ...readParams(params, asBlockSelector))
-    if (header)
+  for (const method of ['eth_getBlockAccessList', 'debug_getRawBlockAccessList']) {
+    rpc.add(method, async (params) => {
+      const header = await findHeader(source, ...readParams(params, asBlockSelector))
+      if (!header) return null
       throw new RpcError(RpcCode.notFound, `block ${toHex(header.hash)} is from before access lists (EIP-7928)`)
-  })
+    })
+  }
 }
