@@ -148,7 +148,11 @@ export class Importer {
         tally.imported++
         tally.transactions += next.block.transactions.length
         tally.gasUsed += header.gasUsed
-      } else tally.known++
+      } else {
+        // After a rewind, the blocks that come again share a commit as new ones do.
+        if (extendsHead && this.store.blocks.hasChanges(header)) this.advanceStored(move, header)
+        tally.known++
+      }
       if (movesHead && overtakes(header, move.head, this.chain, this.engine)) return { overtaking: header }
     }
     return {}

@@ -106,6 +106,17 @@ test("a stored block's header with another body is refused, not counted as known
   expect((await writer.importBlocks([hollow.raw])).refusal).toMatchObject({ check: 'body' })
 })
 
+test('blocks that come again after a rewind share one commit', async () => {
+  const maker = new ChainMaker()
+  const blocks = maker.extend(5, { transactions: 1 })
+  const { reader, writer, updates } = await open(maker)
+  await writer.importBlocks(raws(blocks.slice(0, 4)))
+  await writer.setHead({ head: blocks[0].header.hash })
+  expect(await writer.importBlocks(raws(blocks))).toMatchObject({ known: 4, imported: 1 })
+  expect(numbers(updates.at(-1).applied)).toEqual([2, 3, 4, 5])
+  expect(reader.findTransaction(blocks[2].transactions[0].hash)).toEqual({ number: 3, index: 0 })
+})
+
 test('a damaged record is a local fault, and does not make a block invalid', async () => {
   const maker = new ChainMaker()
   const [block] = maker.extend(1)
@@ -140,11 +151,13 @@ test('a Clique chain whose genesis has no difficulty goes on after a rewind to i
   const maker = new ChainMaker({ fork: 'istanbul' })
   const genesis = { ...maker.genesis, header: { ...maker.genesis.header, difficulty: 0n } }
   const { reader, writer } = await open(maker, { genesis })
-  const block = altered(maker, maker.extend(1)[0], { parentHash: reader.genesis.hash })
-  await writer.importBlocks([block.raw])
+  const blocks = maker.extend(2)
+  const first = altered(maker, blocks[0], { parentHash: reader.genesis.hash })
+  const second = altered(maker, blocks[1], { parentHash: first.header.hash })
+  await writer.importBlocks([first.raw])
   await writer.setHead({ head: reader.genesis.hash })
-  expect(await writer.importBlocks([block.raw])).toMatchObject({ known: 1 })
-  expect(reader.head().hash).toEqual(block.header.hash)
+  await writer.importBlocks([second.raw])
+  expect(reader.head().hash).toEqual(second.header.hash)
 })
 
 describe('a branch that is too old to execute as it arrives', () => {
