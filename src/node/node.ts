@@ -30,7 +30,7 @@ function assemble(prepared: Prepared, chain: Chain, transport: Transport | undef
   const networking = createNetworking(prepared, chain, transport)
   const { network, eth } = networking.parts
   const rpc = createRpcServer(env)
-  const provider = new InProcessProvider(rpc)
+  const provider = new InProcessProvider(rpc, env.log)
   const stopped = deferred<Error | undefined>()
   let starting: Promise<void> | undefined
   let stopping: Promise<void> | undefined

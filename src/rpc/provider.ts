@@ -1,4 +1,5 @@
 import { EventEmitter } from 'node:events'
+import type { Log } from '../runtime/log.ts'
 import { RpcCode, RpcError } from './errors.ts'
 import type { RpcConnection, RpcDispatcher } from './types.ts'
 
@@ -28,12 +29,19 @@ export class InProcessProvider extends EventEmitter {
   private readonly connection: RpcConnection
   private connected = true
 
-  constructor(dispatcher: RpcDispatcher) {
+  constructor(dispatcher: RpcDispatcher, log: Log) {
     super()
     this.connection = dispatcher.connect({
       transport: 'in-process',
       authenticated: true,
-      notify: ({ method, params }) => this.emit('message', { type: method, data: params }),
+      notify: ({ method, params }) => {
+        // This runs in the middle of the node's own work.
+        try {
+          this.emit('message', { type: method, data: params })
+        } catch (error) {
+          log.error('A listener for messages failed', { error })
+        }
+      },
     })
   }
 

@@ -11,7 +11,7 @@ import { PeerJoined, SyncDone, SyncStarted } from '../../src/plugin/index.ts'
 import { genesisToJson } from '../../src/primitives/genesis-json.ts'
 import { loadPreset } from '../../src/primitives/presets.ts'
 import { ChainMaker } from '../../src/testing/chain-maker.ts'
-import { recordingLog, SimulatedClock, Simulation } from '../../src/testing/index.ts'
+import { eventually, recordingLog, SimulatedClock, Simulation } from '../../src/testing/index.ts'
 import { nodeForTest } from '../support/node.ts'
 import { temporaryFolder } from '../support/temporary.ts'
 
@@ -25,6 +25,22 @@ test('a node is a provider that viem and ethers accept', async () => {
   ethers.destroy()
   await expect(node.call('web3_sha3', '0x1')).rejects.toMatchObject({ code: -32602 })
   await expect(node.call('admin_addPeer', 'enode://nonsense')).rejects.toMatchObject({ code: -32000 })
+})
+
+test("a program's listener that throws does not stop the node", async () => {
+  const node = await nodeForTest()
+  const heads = []
+  node.on('message', ({ data }) => {
+    heads.push(data.result.number)
+    throw new Error('a slip')
+  })
+  await node.call('eth_subscribe', 'newHeads')
+  for (const count of [1, 2]) {
+    await node.importBlocks(node.maker.extend(1))
+    await eventually(() => heads.length === count)
+  }
+  expect([heads, node.plugin('eth').status]).toEqual([['0x1', '0x2'], 'STARTED'])
+  expect(node.lines).toContainEqual(expect.objectContaining({ message: 'A listener for messages failed' }))
 })
 
 test('a data directory keeps the chain and a private node key, and has one node at a time', async () => {
