@@ -140,7 +140,7 @@ test('a call stops itself when its time is up', async () => {
     call('debug_traceCall', { to }, 'latest', { stateOverrides: running(ENDLESS_LOOP) }),
   ).rejects.toMatchObject(timeout)
   await expect(nodeForTest({ settings: { 'rpc.evmtimeout': '5' } })).rejects.toThrow(
-    '--rpc.evmtimeout must be a duration',
+    '--rpc.evmtimeout takes a duration',
   )
 })
 

@@ -1,4 +1,4 @@
-import { type Caller, type Hex, KeelsonError, type PluginContext, toHex } from '../../plugin/index.ts'
+import { type Caller, type Hex, type PluginContext, toHex } from '../../plugin/index.ts'
 import { serverError } from '../../rpc/errors.ts'
 import { addAboutMethods } from '../../rpc/eth/about.ts'
 import type { Backend, ChainSource } from '../../rpc/eth/backend.ts'
@@ -12,9 +12,9 @@ import { addSubscriptions } from '../../rpc/eth/subscriptions.ts'
 import { addPoolMethods, addTransactionMethods } from '../../rpc/eth/transactions.ts'
 import { lightSource } from '../../rpc/light/source.ts'
 import { localSource } from '../../rpc/local/source.ts'
-import { parseDurationMs } from '../../runtime/duration.ts'
 import { Accounts } from '../accounts/service.ts'
 import { TxRelay } from '../light/service.ts'
+import { durationSetting } from '../setting-values.ts'
 import { PendingBlocks, TxPool } from '../txpool/service.ts'
 import type { ethFlags } from './flags.ts'
 
@@ -25,16 +25,12 @@ const UNLIMITED = Number.POSITIVE_INFINITY
 const UNLIMITED_GAS = 2n ** 63n - 1n
 
 function sourceOf({ settings, chain, node, clock }: Context): ChainSource {
-  const timeoutMs = parseDurationMs(settings['rpc.evmtimeout'])
-  if (timeoutMs === undefined) {
-    throw new KeelsonError('BAD_SETTING', '--rpc.evmtimeout must be a duration, such as 5s or 500ms')
-  }
   const common = {
     clock,
     updates: node.writer.updates,
     jobs: node.jobs,
     gasCap: settings['rpc.gascap'] || UNLIMITED_GAS,
-    callTimeoutMs: timeoutMs || UNLIMITED,
+    callTimeoutMs: durationSetting('rpc.evmtimeout', settings['rpc.evmtimeout']) || UNLIMITED,
   }
   if (node.light) return lightSource({ ...common, light: node.light, relay: () => node.services.find(TxRelay) })
   const stateHistory = settings.gcmode === 'archive' ? UNLIMITED : settings['history.state'] || UNLIMITED
