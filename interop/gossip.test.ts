@@ -1,14 +1,10 @@
-import { mkdirSync } from 'node:fs'
-import { join } from 'node:path'
 import { describe, expect } from 'vitest'
-import { encryptKey } from '../src/keystore/key-file.ts'
-import { typedPassword } from '../src/keystore/password.ts'
 import { toHex, toQuantity } from '../src/primitives/bytes.ts'
 import { BLANK_TRANSACTION } from '../src/primitives/transaction.ts'
 import { signTransaction } from '../src/primitives/transaction-codec.ts'
-import { systemRandom } from '../src/runtime/random.ts'
 import { ChainMaker } from '../src/testing/index.ts'
 import { madeChain } from './support/chains.ts'
+import { sealingFlags } from './support/sealing.ts'
 import { interopTest } from './support/test.ts'
 
 const NEWEST_FORK = { '1.9.7': 'istanbul', '1.11.6': 'london' }
@@ -18,21 +14,12 @@ const FEE = 10_000_000_000n
 function cliqueNetwork(lab, version, signers) {
   const maker = new ChainMaker({ fork: NEWEST_FORK[version], signers, epoch: 64, gasLimit: 8_000_000n })
   const { genesis } = madeChain(lab, maker, [])
-  const password = lab.write('password', 'secret')
   const nonces = new Map()
-
-  async function sealingFlags({ key, address }) {
-    const name = toHex(address)
-    const keyFile = await encryptKey(key, typedPassword('secret'), { random: systemRandom, lightKdf: true })
-    mkdirSync(join(lab.folder, name))
-    lab.write(join(name, 'key'), JSON.stringify(keyFile))
-    return ['--keystore', join(lab.folder, name), '--unlock', name, '--password', password, '--miner.etherbase', name]
-  }
 
   return {
     maker,
-    geth: async (signer) => lab.startGeth(version, { genesis, flags: await sealingFlags(signer) }),
-    keelson: async (signer) => lab.startKeelson({ genesis, flags: signer ? await sealingFlags(signer) : [] }),
+    geth: async (signer) => lab.startGeth(version, { genesis, flags: await sealingFlags(lab, signer) }),
+    keelson: async (signer) => lab.startKeelson({ genesis, flags: signer ? await sealingFlags(lab, signer) : [] }),
     /** Sends transactions from one account, of each type that the fork has in turn, and gives their hashes. */
     async send(node, account, count, dataBytes = 0) {
       const { key, address } = maker.accounts[account]

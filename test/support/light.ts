@@ -2,6 +2,8 @@ import { onTestFinished } from 'vitest'
 import { fromBigInt, toHex } from '../../src/primitives/bytes.ts'
 import { BLANK_TRANSACTION } from '../../src/primitives/transaction.ts'
 import { signTransaction } from '../../src/primitives/transaction-codec.ts'
+// Loaded ahead, because a simulated clock would run on while a call waits for it.
+import '../../src/rpc/calls/operations.ts'
 import { SCRIBE } from '../../src/testing/block-filler.ts'
 import { ChainMaker } from '../../src/testing/chain-maker.ts'
 import { Simulation } from '../../src/testing/test-node.ts'
@@ -33,6 +35,21 @@ export function scribeTransaction(maker, from, nonce, price = 100_000_000_000n) 
   return signTransaction({ ...fields, to: SCRIBE.address, data }, from.key)
 }
 
+function meddling(connection, alter) {
+  async function authenticate(...keys) {
+    const pipe = await connection.authenticate(...keys)
+    async function send(code, payload) {
+      const altered = alter(code, payload)
+      if (altered) await pipe.send(code, altered)
+    }
+    return Object.create(pipe, { send: { value: send } })
+  }
+  return { ...connection, authenticate }
+}
+
+/** Where a subprotocol's message codes start, when it is the first of a connection. */
+export const FIRST_CODE = 16
+
 /** A simulated network on one made chain. Each node's `call` runs the clock until it is answered. */
 export function lightWorld({ blocks = 12, transactions = 2, settings: shared = {}, ...chain } = {}) {
   const maker = new ChainMaker({ alloc: [ADDER], ...chain })
@@ -59,6 +76,14 @@ export function lightWorld({ blocks = 12, transactions = 2, settings: shared = {
     simulation,
     addFull,
     reached,
+    /** A server whose every outgoing message passes through `alter`, which may give undefined to withhold it. */
+    async addMeddler(alter, options = {}) {
+      const node = await addFull({ 'light.serve': 50 }, options)
+      const { host } = node
+      const attach = host.attach.bind(host)
+      host.attach = (...ends) => meddling(attach(...ends), alter)
+      return node
+    },
     addServer: (settings = {}, options = {}) => addFull({ 'light.serve': 50, ...settings }, options),
     async addLight(peers, settings = {}, options = {}) {
       const node = await add({ syncmode: 'light', ...settings }, options)

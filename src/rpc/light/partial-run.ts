@@ -1,9 +1,9 @@
 // Runs an operation on the part of a state that is at hand, and says what else it read.
 import { defineJob } from '../../chain/jobs.ts'
-import type { Account } from '../../primitives/account.ts'
-import { type Bytes, type Hash, type Key, keyOf, ZERO_HASH } from '../../primitives/bytes.ts'
+import { type Account, EMPTY_ACCOUNT } from '../../primitives/account.ts'
+import { type Bytes, fromKey, type Hash, type Key, keyOf, ZERO_HASH } from '../../primitives/bytes.ts'
 import type { Header } from '../../primitives/header.ts'
-import { EMPTY_TRIE_ROOT } from '../../primitives/keccak.ts'
+import { EMPTY_TRIE_ROOT, keccak256 } from '../../primitives/keccak.ts'
 import type { StateReader } from '../../primitives/world-state.ts'
 import { expectDefined } from '../../runtime/errors.ts'
 import { DraftState } from '../calls/draft-state.ts'
@@ -37,28 +37,53 @@ export interface PartialRun {
   readonly timeoutMs: number
 }
 
-/** A run on guesses may wander anywhere, so it is cut short after this many. */
-const MAX_GUESSES = 256
+/** What stands in for state that is not known. A run on guesses may wander anywhere, so it is kept short. */
+interface Guesses {
+  readonly account: Account | undefined
+  readonly slot: Hash
+  readonly most: number
+  readonly gasCap?: bigint
+}
 
-/** What is not known reads as empty, so that one run finds many of the things that it needs. */
-function guessingReaders({ accounts, slots, codes, blockHashes }: KnownState, wants: Wants) {
-  let guesses = 0
+/** Returns four words that are small and not zero. */
+const AGREEABLE_CODE = fromKey('67010101010101010180808060005260205260405260605260806000f3')
+const EMPTY_GUESSES: Guesses = { account: undefined, slot: ZERO_HASH, most: 256 }
+/** These get past the checks, such as for a balance or for liquidity, at which a run on empty guesses stops. */
+const HOPEFUL_GUESSES: Guesses = {
+  account: { ...EMPTY_ACCOUNT, balance: 2n ** 128n, codeHash: keccak256(AGREEABLE_CODE) },
+  slot: Buffer.alloc(32, 1),
+  most: 16,
+  gasCap: 2_000_000n,
+}
+
+/** What is not known is guessed, so that one run finds many of the things that it needs. */
+function guessingReaders({ accounts, slots, codes, blockHashes }: KnownState, guesses: Guesses, wants: Wants) {
+  let count = 0
   const guess = (): void => {
-    if (++guesses > MAX_GUESSES) throw new Error('too much was guessed')
+    if (++count > guesses.most) throw new Error('too much was guessed')
   }
-  const want = (address: Key, slot?: Key): undefined => {
+  const want = (address: Key, slot?: Key): void => {
     const wanted = wants.accounts.get(address)
     if (!wanted || (slot && !wanted.has(slot))) guess()
     wants.accounts.set(address, slot ? (wanted ?? new Set<Key>()).add(slot) : (wanted ?? new Set()))
   }
   const state: StateReader = {
-    account: (address) => (accounts.has(keyOf(address)) ? accounts.get(keyOf(address)) : want(keyOf(address))),
+    account(address) {
+      if (accounts.has(keyOf(address))) return accounts.get(keyOf(address))
+      want(keyOf(address))
+      return guesses.account
+    },
     storage(address, slot) {
       const owner = keyOf(address)
       const isBare = accounts.has(owner) && (accounts.get(owner)?.storageRoot.equals(EMPTY_TRIE_ROOT) ?? true)
-      return isBare ? ZERO_HASH : (slots.get(owner + keyOf(slot)) ?? want(owner, keyOf(slot)) ?? ZERO_HASH)
+      const value = isBare ? ZERO_HASH : slots.get(owner + keyOf(slot))
+      if (!value) want(owner, keyOf(slot))
+      return value ?? guesses.slot
     },
-    code: (codeHash) => expectDefined(codes.get(keyOf(codeHash)), "a known account's code"),
+    code: (codeHash) =>
+      guesses.account?.codeHash.equals(codeHash)
+        ? AGREEABLE_CODE
+        : expectDefined(codes.get(keyOf(codeHash)), "a known account's code"),
   }
   function blockHash(number: number): Hash {
     if (!blockHashes.has(number)) wants.blockHashes.add(number)
@@ -75,25 +100,29 @@ export const runPartially = defineJob(
     // Loaded on first use, so that the main thread does without the EVM.
     const { OPERATIONS } = await import('../calls/operations.ts')
     const wants: Wants = { accounts: new Map(), blockHashes: new Set() }
-    const { state, blockHash } = guessingReaders(run.known, wants)
-    const site: CallSite = {
-      config: chain.config,
-      header: run.header,
-      state,
-      gasCap: run.gasCap,
-      scratchState: () => new DraftState(state),
-      beneficiary: (block) => engine.beneficiary(block),
-      rewards: (block) => engine.rewards(block, []),
-      blockHashes: () => blockHash,
-      checkTime: deadline(run.timeoutMs),
+    function runOn(guesses: Guesses): Outcome {
+      const { state, blockHash } = guessingReaders(run.known, guesses, wants)
+      const site: CallSite = {
+        config: chain.config,
+        header: run.header,
+        state,
+        gasCap: guesses.gasCap ?? run.gasCap,
+        scratchState: () => new DraftState(state),
+        beneficiary: (block) => engine.beneficiary(block),
+        rewards: (block) => engine.rewards(block, []),
+        blockHashes: () => blockHash,
+        checkTime: deadline(run.timeoutMs),
+      }
+      try {
+        return { output: (OPERATIONS[run.name] as (site: CallSite, input: unknown) => unknown)(site, run.input) }
+      } catch (error) {
+        const { code, message, data } = toRpcError(error)
+        return { code, message, data }
+      }
     }
-    let outcome: Outcome
-    try {
-      outcome = { output: (OPERATIONS[run.name] as (site: CallSite, input: unknown) => unknown)(site, run.input) }
-    } catch (error) {
-      const { code, message, data } = toRpcError(error)
-      outcome = { code, message, data }
-    }
-    return wants.accounts.size + wants.blockHashes.size > 0 ? { wants } : outcome
+    const outcome = runOn(EMPTY_GUESSES)
+    if (wants.accounts.size + wants.blockHashes.size === 0) return outcome
+    if ('code' in outcome) runOn(HOPEFUL_GUESSES)
+    return { wants }
   },
 )
