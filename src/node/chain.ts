@@ -59,8 +59,8 @@ export async function openChainOf(prepared: Prepared, { create, runs, ...where }
     path: paths?.chain,
     genesis,
     fakePow: settings.fakepow,
-    // A command that only looks at a chain leaves its index alone.
-    indexNodes: create ? settings['serve.nodedata'] : undefined,
+    // The index is slow to build, so only a node that runs without the flag drops it.
+    indexNodes: runs || settings['serve.nodedata'] ? settings['serve.nodedata'] : undefined,
     stateHistory,
     headersOnly: runs ? settings.syncmode === 'light' : undefined,
     cacheBytes: settings.cache && settings.cache * MiB,

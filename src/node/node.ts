@@ -116,13 +116,17 @@ function assemble(prepared: Prepared, chain: Chain, transport: Transport | undef
 }
 
 /** Rollups verify KZG proofs in many blocks of the public networks, and other chains seldom do. */
-function isPublicSinceCancun(chain: ChainReader): boolean {
-  return chain.config.preset !== undefined && isTimeForkActive(chain.config, 'cancun', chain.historyHead())
+function expectsKzgProofs(chain: ChainReader): boolean {
+  return (
+    chain.config.preset !== undefined &&
+    isTimeForkActive(chain.config, 'cancun', chain.head()) &&
+    !chain.stateDownload()
+  )
 }
 
 /** Opens the chain and connects the node's parts to it. */
 export async function openNode(prepared: Prepared, { transport, ...where }: Substitutes = {}): Promise<OpenNode> {
-  const chain = await openChainOf(prepared, { ...where, create: true, runs: true, preloadsKzg: isPublicSinceCancun })
+  const chain = await openChainOf(prepared, { ...where, create: true, runs: true, preloadsKzg: expectsKzgProofs })
   try {
     return assemble(prepared, chain, transport)
   } catch (error) {

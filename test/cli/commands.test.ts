@@ -4,6 +4,7 @@ import { createWriteStream, existsSync, readFileSync, writeFileSync } from 'node
 import { join } from 'node:path'
 import { gunzipSync } from 'node:zlib'
 import { expect, test } from 'vitest'
+import { openChainReader } from '../../src/chain/reader.ts'
 import { createProgress } from '../../src/plugins/chain-files/progress.ts'
 import { createBlock } from '../../src/primitives/block.ts'
 import { genesisToJson } from '../../src/primitives/genesis-json.ts'
@@ -107,6 +108,28 @@ test('an isolated plugin in a busy loop does not keep peers out, or outlive a ki
   node.child.kill('SIGKILL')
   // The plugin shares the node's standard error, which closes only when both have gone.
   expect((await node.finished).code).toBeNull()
+})
+
+test('a second signal ends the process at once, while it is stopping', async () => {
+  const { file, datadir } = await initialised()
+  const source = `export default { name: 'slow', start() {}, stop: () => new Promise(() => {
+    setInterval(() => process.kill(process.pid, 'SIGTERM'), 100)
+  }) }`
+  const node = spawnKeelson([...datadir, ...LOOPBACK_FLAGS, '--plugin', file('slow.mjs', source)])
+  await node.logged(/Listening for peers/)
+  node.child.kill('SIGTERM')
+  expect((await node.finished).stderr).not.toMatch(/did not stop in time|Stopped/)
+  expect(node.child.signalCode).toBe('SIGTERM')
+})
+
+test('a command that is run without --serve.nodedata keeps the index of nodes', async () => {
+  const { file, run } = await initialised()
+  await run('init', file('genesis.json'), '--serve.nodedata')
+  await run('init', file('genesis.json'))
+  const reader = openChainReader(file('data/keelson/chaindata'))
+  const root = reader.trieNode(reader.genesis.stateRoot)
+  await reader.close()
+  expect(root).toBeDefined()
 })
 
 test('a terminal gets a progress bar that fits it', async () => {
