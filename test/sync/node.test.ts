@@ -1,4 +1,5 @@
 // What the rest of a node does while its state is downloaded, and when its head leaps to the pivot.
+import { isDeepStrictEqual } from 'node:util'
 import { expect, onTestFinished, test } from 'vitest'
 import { Accounts } from '../../src/plugins/accounts/service.ts'
 import { toHex, toQuantity } from '../../src/primitives/bytes.ts'
@@ -43,6 +44,7 @@ test('progress has the names that geth gives it, and watchers of the head start 
   const followed = []
   const follower = {
     name: 'follower',
+    configure: (setup) => setup.collectMetrics(),
     start: ({ follow }) =>
       void follow({ from: 'latest', changes: true, commit: ({ applied }) => void followed.push(...applied) }),
   }
@@ -73,6 +75,13 @@ test('progress has the names that geth gives it, and watchers of the head start 
   expect(resultsOf(syncing).slice(-2)).toMatchObject([{ syncing: true, status: { healingTrienodes: '0x0' } }, false])
   const old = blocks[0].transactions[0]
   expect(await call('eth_getTransactionReceipt', toHex(old.hash))).toMatchObject({ blockNumber: '0x1', status: '0x1' })
+
+  const samples = await node.parts.metrics.samples()
+  const metric = (name, wanted) =>
+    samples.find((sample) => sample.name === `keelson_sync_${name}` && isDeepStrictEqual(sample.labels, wanted)).value
+  expect(metric('requests_total', { queue: 'account ranges', outcome: 'delivered' })).toBeGreaterThanOrEqual(16)
+  expect(metric('state_items', { kind: 'accounts' })).toBeGreaterThanOrEqual(state.accounts)
+  expect(metric('queue_tasks', { queue: 'receipts', state: 'inFlight' })).toBe(0)
 
   await expect(call('debug_setHead', '0xf')).rejects.toThrow(/oldest state kept is block 16/)
   await expect(call('debug_setHead', '0x51')).rejects.toThrow(/beyond the head/)
