@@ -43,7 +43,7 @@ export class DownloadImporter {
     let reason: Reason | undefined
     this.moveHistory((move) => {
       for (const input of blocks) {
-        const header = decodeHeader(input.header)
+        const header = this.chain.decodeAndKeep(input.header)
         const isNew = !this.store.blocks.locate(header.hash)
         const outcome = isNew ? this.verifyAndStore(header, input) : undefined
         if (outcome && 'kind' in outcome) {

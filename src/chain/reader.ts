@@ -95,6 +95,13 @@ export class StoredChain implements ChainReader {
     })
   }
 
+  /** Decodes a header that is about to be stored, so that reading it back need not. */
+  decodeAndKeep(raw: Bytes): Header {
+    const header = decodeHeader(copyOf(raw))
+    this.decoded.set(keyOf(header.hash), header)
+    return header
+  }
+
   /** The header of a block that the canonical chain must have. */
   canonicalHeader(number: number): Header {
     return stored(this.header(number), `block ${number}`)
