@@ -56,6 +56,7 @@ export async function openChainOf(prepared: Prepared, { create, runs, ...where }
   const stateHistory = keepsAll ? Number.POSITIVE_INFINITY : settings['history.state']
   const options: ChainOptions = {
     ...where,
+    threads: where.threads ?? !settings.nothreads,
     path: paths?.chain,
     genesis,
     fakePow: settings.fakepow,

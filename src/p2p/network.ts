@@ -32,6 +32,7 @@ function describePeer(peer: ConnectedPeer, pool: PeerPool): PeerInfo {
       peer.channels.map(({ offer, session, version }) => [offer.name, session?.info?.() ?? { version }]),
     ),
     traffic: { ...link.pipe.traffic },
+    roundTripMs: peer.roundTripMs,
   }
 }
 
@@ -115,6 +116,9 @@ export function createNetwork(options: NetworkOptions, env: Environment): Networ
       return peer && pool.peers.has(peer) ? peer : undefined
     },
     peerInfos: () => [...pool.peers].map((peer) => describePeer(peer, pool)),
+    measureRoundTrips() {
+      for (const peer of pool.peers) peer.measureRoundTrip()
+    },
     nodeInfo: () => describeNode(pool, options.name, listener?.endpoint, advertised),
     addStatic: (url) => dialer.addStatic(parseEnode(url)),
     removeStatic(url) {

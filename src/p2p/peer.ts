@@ -16,6 +16,7 @@ import {
 } from './base-protocol.ts'
 import { ProtocolChannel } from './channel.ts'
 import { type DisconnectReason, faultOf, PeerFault, type Penalty, Rejection } from './disconnect.ts'
+import { MessageMeter } from './message-meter.ts'
 import type { Connection, Endpoint, Message, MessagePipe, NodeId, Peer } from './types.ts'
 
 /** geth drops a peer that is silent for 30 s, and pings at this pace. */
@@ -59,6 +60,9 @@ export class ConnectedPeer implements Peer {
   readonly sinceMs: number
   readonly link: Greeted
   readonly channels: readonly ProtocolChannel[]
+  /** Of the last ping that it answered. */
+  roundTripMs: number | undefined
+  private readonly meter: MessageMeter
   private readonly owner: PeerOwner
   private readonly env: Environment
   private readonly controller = new AbortController()
@@ -68,6 +72,7 @@ export class ConnectedPeer implements Peer {
   private receivedAtLastTick = 0
   private silentTicks = 0
   private unsentPings = 0
+  private pingedAtMs: number | undefined
 
   constructor(link: Greeted, owner: PeerOwner, env: Environment) {
     this.id = link.id
@@ -84,6 +89,7 @@ export class ConnectedPeer implements Peer {
       offset += offer.messageCount
       return new ProtocolChannel(this, offer, offset - offer.messageCount)
     })
+    this.meter = new MessageMeter(env.metrics, this.channels)
     setMaxListeners(0, this.signal)
     this.keepAlive = every(env.clock, PING_INTERVAL_MS, () => this.tick())
   }
@@ -107,7 +113,14 @@ export class ConnectedPeer implements Peer {
   }
 
   send(code: number, payload: Bytes): Promise<void> {
-    return this.signal.aborted ? Promise.resolve() : this.link.pipe.send(code, payload)
+    if (this.signal.aborted) return Promise.resolve()
+    this.meter.count('sent', code, payload.length)
+    return this.link.pipe.send(code, payload)
+  }
+
+  /** Pings now, unless a ping is still unanswered. */
+  measureRoundTrip(): void {
+    if (this.pingedAtMs === undefined) void this.ping()
   }
 
   disconnect(reason: DisconnectReason = 'requested'): void {
@@ -142,6 +155,7 @@ export class ConnectedPeer implements Peer {
     while (!this.signal.aborted) {
       const message = await this.link.pipe.receive()
       if (this.signal.aborted) return
+      this.meter.count('received', message.code, message.payload.length)
       if (message.code < BASE_MESSAGE_COUNT) this.handleBaseMessage(message)
       else await this.route(message)
     }
@@ -168,12 +182,21 @@ export class ConnectedPeer implements Peer {
   /** Unknown codes are ignored, for the sake of later versions. */
   private handleBaseMessage({ code, payload }: Message): void {
     if (code === BaseCode.disconnect) throw remoteDisconnect(payload)
+    if (code === BaseCode.pong && this.pingedAtMs !== undefined) {
+      this.roundTripMs = this.env.clock.monotonic() - this.pingedAtMs
+      this.pingedAtMs = undefined
+    }
     if (code !== BaseCode.ping || this.answeringPing) return
     // Pongs must not pile up behind a full socket.
     this.answeringPing = true
     void this.send(BaseCode.pong, EMPTY_LIST).then(() => {
       this.answeringPing = false
     })
+  }
+
+  private ping(): Promise<void> {
+    this.pingedAtMs ??= this.env.clock.monotonic()
+    return this.send(BaseCode.ping, EMPTY_LIST)
   }
 
   private tick(): void {
@@ -185,7 +208,7 @@ export class ConnectedPeer implements Peer {
     else if (this.unsentPings >= MAX_STALLED_TICKS) this.fail(new Rejection('timeout', 'it stopped reading'))
     else {
       this.unsentPings++
-      void this.send(BaseCode.ping, EMPTY_LIST).then(() => this.unsentPings--)
+      void this.ping().then(() => this.unsentPings--)
     }
   }
 }

@@ -140,6 +140,8 @@ export interface ProtocolVersion {
  */
 export interface Subprotocol {
   readonly name: string
+  /** Message codes by name, for metrics. */
+  readonly codes?: Readonly<Record<string, number>> | undefined
   /** Asked for each new connection. */
   versions(): readonly ProtocolVersion[]
   /** Does the handshake, if there is one. A peer joins when every shared subprotocol has opened. */
@@ -163,6 +165,8 @@ export interface PeerInfo {
   }
   readonly protocols: Readonly<Record<string, unknown>>
   readonly traffic: Traffic
+  /** Undefined until it has answered a ping. */
+  readonly roundTripMs?: number | undefined
 }
 
 /** The result of `admin_nodeInfo`. */
@@ -238,6 +242,8 @@ export interface Network {
   peers(): Peer[]
   peer(id: NodeId): Peer | undefined
   peerInfos(): PeerInfo[]
+  /** Pings every peer, so that `peerInfos` soon has fresh round trips. */
+  measureRoundTrips(): void
   nodeInfo(): NodeInfo
   /** Connects, and connects again whenever the connection is lost. */
   addStatic(url: string): void

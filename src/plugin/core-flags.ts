@@ -37,6 +37,7 @@ const sync = defineFlags({
   },
   'serve.nodedata': { type: 'boolean', description: 'Index trie nodes by hash, so that old peers can fast-sync' },
   cache: { type: 'integer', min: 16, placeholder: 'MIB', description: 'Memory for caches' },
+  nothreads: { type: 'boolean', description: 'Do all work on the main thread, which saves memory on a small chain' },
 })
 
 const light = defineFlags({

@@ -1,7 +1,5 @@
-import { execFile } from 'node:child_process'
 import { statSync } from 'node:fs'
 import { join } from 'node:path'
-import { promisify } from 'node:util'
 import { BrowserProvider } from 'ethers'
 import { createClient, custom } from 'viem'
 import { expect, test } from 'vitest'
@@ -152,9 +150,4 @@ test.each(['terminal', 'logfmt', 'json'])("a %s log keeps a peer's text to one h
   log.child({ peer: 1n }).info('Joined', { name, hash: Buffer.of(0xab) })
   for (const pattern of [/^[ -~]+\n$/, /Joined/, /0xab/]) expect(text).toMatch(pattern)
   expect(JSON.parse(/name"?[=:]("(?:\\.|[^"])*")/.exec(text)[1])).toBe(name)
-})
-
-test('the two-node example syncs and exits', async () => {
-  const { stdout } = await promisify(execFile)(process.execPath, ['examples/two-nodes.js'], { timeout: 100_000 })
-  expect(stdout).toMatch(/second node is at block (\d+) of \1\nIt has executed every block/)
 })

@@ -118,6 +118,7 @@ export function createEth(options: EthOptions, env: Environment): EthService {
   const unsubscribe = updates.subscribe(({ head }) => void (headersOnly || updateRanges(head)))
   const unregister = network.register({
     name: 'eth',
+    codes: EthCode,
     // Versions with no total difficulty are of no use on a chain that is still chosen by it.
     versions: () => (isMerged() ? DIALECTS : DIALECTS.filter(({ blockRange }) => !blockRange)),
     open,

@@ -96,6 +96,7 @@ export function createSnap({ network, jobs, clock }: SnapOptions): Snap & { stop
 
   const stop = network.register({
     name: 'snap',
+    codes: { ...SnapCode, accountRange: 1, storageRanges: 3, byteCodes: 5, trieNodes: 7 },
     versions: () => [{ version: 1, messageCount: MESSAGE_COUNT }],
     open,
     info: () => ({}),

@@ -47,15 +47,20 @@ function isAbandoned(path: string): Promise<boolean> {
   })
 }
 
-/** Removes the socket that a crash left behind, and nothing else. */
+/** Removes the socket that a crash left behind, and nothing else. Says whether there was one. */
+export async function removeAbandonedSocket(path: string): Promise<boolean> {
+  if (!lstatSync(path, { throwIfNoEntry: false })?.isSocket() || !(await isAbandoned(path))) return false
+  rmSync(path)
+  return true
+}
+
 async function clearPath(path: string): Promise<void> {
   if (Buffer.byteLength(path) > MAX_PATH_BYTES) throw new Error(`the path is longer than ${MAX_PATH_BYTES} bytes`)
   mkdirSync(dirname(path), { recursive: true, mode: 0o700 })
   const found = lstatSync(path, { throwIfNoEntry: false })
   if (!found) return
   if (!found.isSocket()) throw new Error('a file that is not a socket is there')
-  if (!(await isAbandoned(path))) throw new Error('another program is listening on it')
-  rmSync(path)
+  if (!(await removeAbandonedSocket(path))) throw new Error('another program is listening on it')
 }
 
 async function listenPrivately(server: Server, path: string): Promise<Listener> {
