@@ -6,7 +6,6 @@ import { tcpTransport } from '../../src/p2p/tcp.ts'
 import { type Block, decodeBlock } from '../../src/primitives/block.ts'
 import { fromBigInt, fromKey, keyOf, toHex } from '../../src/primitives/bytes.ts'
 import type { RemoteServer } from '../../src/protocols/les/remote-server.ts'
-import { MAX_PROOFS } from '../../src/protocols/les/versions.ts'
 import { systemClock } from '../../src/runtime/clock.ts'
 import { assert, expectDefined } from '../../src/runtime/errors.ts'
 import { silentLog } from '../../src/runtime/log.ts'
@@ -26,6 +25,7 @@ const QUOTE_SELECTOR = 'd06ca61f'
 const PATH_OFFSET = 4 + 5 * 32
 const LATENCY_MS = 50
 const GREEDY_CLIENTS = 50
+const PROOFS_A_REQUEST = 8
 const FAIRNESS_MS = 5 * SECOND_MS
 
 async function firstBlocks(count: number): Promise<Block[]> {
@@ -88,7 +88,7 @@ export async function measureQuotes(report: Report): Promise<void> {
 
 function randomProofs(server: RemoteServer) {
   const query = () => ({ block: server.head.hash, owner: '', key: keyOf(systemRandom.bytes(32)), fromLevel: 0 })
-  return server.proofs(Array.from({ length: MAX_PROOFS }, query))
+  return server.proofs(Array.from({ length: PROOFS_A_REQUEST }, query))
 }
 
 /** The clients share this process with the server, so their own work counts against it too. */

@@ -7,6 +7,7 @@ import { createLesClient } from '../../src/protocols/les/client.ts'
 import type { Offer, RemoteServer } from '../../src/protocols/les/remote-server.ts'
 import { identityOf } from '../../src/protocols/les/status.ts'
 import type { Environment } from '../../src/runtime/environment.ts'
+import { HOUR_MS } from '../../src/runtime/units.ts'
 
 export interface Target {
   readonly enode: string
@@ -38,7 +39,7 @@ export async function startGreedyClient(target: Target, transport: Transport, en
       async function keepAsking(): Promise<void> {
         while (server && !server.peer.signal.aborted) {
           await request(server)
-            .send()
+            .send({ timeoutMs: HOUR_MS })
             .then(
               () => client.answered++,
               () => {},

@@ -3,6 +3,7 @@ import { BLANK_HEADER, type BlockId, type Header, idOf } from '../primitives/hea
 import type { Transaction } from '../primitives/transaction.ts'
 import type { SortedWrites } from '../store/sorted-writes.ts'
 import type { ChainStore } from './chain-store.ts'
+import { SECTION_BLOCKS } from './log-index.ts'
 import { stored } from './meta.ts'
 import type { StoredChain } from './reader.ts'
 import type { ChainUpdate } from './types.ts'
@@ -15,6 +16,8 @@ export class CanonicalMove {
   private readonly transactions: SortedWrites
   private readonly reverted: BlockId[] = []
   private readonly applied: BlockId[] = []
+  /** Of the latest blocks applied, which spares reading them back for the log index. */
+  private readonly blooms = new Map<number, Bytes>()
 
   constructor(store: ChainStore, chain: StoredChain, head: Header) {
     this.store = store
@@ -49,6 +52,8 @@ export class CanonicalMove {
     const { blocks, logs } = this.store
     blocks.markCanonical(header)
     blocks.indexTransactions(this.transactions, header.number, transactions)
+    this.blooms.set(header.number, header.logsBloom)
+    this.blooms.delete(header.number - SECTION_BLOCKS)
     logs.add(header.number, (number) => this.bloomAt(number))
     this.applied.push(idOf(header))
     this.head = header
@@ -64,7 +69,7 @@ export class CanonicalMove {
 
   /** A light client's headers may start part of the way through a section of the log index. */
   private bloomAt(number: number): Bytes {
-    const header = this.chain.header(number) ?? (number < this.chain.oldestState() ? BLANK_HEADER : undefined)
-    return stored(header, `block ${number}`).logsBloom
+    const bloom = this.blooms.get(number) ?? this.chain.header(number)?.logsBloom
+    return stored(bloom ?? (number < this.chain.oldestState() ? BLANK_HEADER.logsBloom : undefined), `block ${number}`)
   }
 }

@@ -1,6 +1,6 @@
-import type { ConsensusEngine } from '../consensus/engine.ts'
+import type { Ancestry, ConsensusEngine } from '../consensus/engine.ts'
 import { type Block, decodeBlock, joinBlock } from '../primitives/block.ts'
-import type { Hash } from '../primitives/bytes.ts'
+import { type Hash, type Key, keyOf } from '../primitives/bytes.ts'
 import { decodeHeader, type Header, idOf } from '../primitives/header.ts'
 import { DecodeError } from '../primitives/rlp-decode.ts'
 import { assert, expectDefined, KeelsonError } from '../runtime/errors.ts'
@@ -18,6 +18,8 @@ import type { ChainUpdate, HistoryBlock, ImportResult, TrustedHeaders } from './
 
 /** Keeps each commit of a long rewind to a few seconds. */
 const ABANDON_STEP_BLOCKS = 10_000
+/** Few enough decoded headers that they die young. */
+const TRUSTED_STRETCH = 256
 
 /** The chain thread's side of `DownloadWriter`. */
 export class DownloadImporter {
@@ -64,22 +66,23 @@ export class DownloadImporter {
     assert(this.headersOnly, 'only a light client takes headers on trust')
     const { chain } = this
     const { blocks, meta } = this.store
-    const headers = trusted.headers.map(decodeHeader)
-    const first = expectDefined(headers[0], 'a trusted header')
-    const last = headers.at(-1) as Header
+    const first = decodeHeader(expectDefined(trusted.headers[0], 'a trusted header'))
     this.moveHistory((move) => {
-      const isJoined =
-        blocks.locate(first.hash) ?? (first.number > chain.oldestState() && blocks.locate(first.parentHash))
-      if (!isJoined) this.restartAt(move, first.number)
-      let totalDifficulty = isJoined
-        ? (chain.totalDifficulty(first.parentHash) ?? totalDifficultyOf(first, chain) - first.difficulty)
-        : headers.reduce((rest, { difficulty }) => rest - difficulty, trusted.totalDifficulty)
-      for (const header of headers) {
+      const parentTotal = first.number > chain.oldestState() ? chain.totalDifficulty(first.parentHash) : undefined
+      const known = parentTotal === undefined ? chain.totalDifficulty(first.hash) : parentTotal + first.difficulty
+      if (known === undefined) this.restartAt(move, first.number)
+      let totalDifficulty = (known ?? trusted.totalDifficulty) - first.difficulty
+      let header = first
+      const noteTrusted = this.engineFeeder()
+      // One at a time, since an epoch of decoded headers would take tens of megabytes.
+      for (const raw of trusted.headers) {
+        header = decodeHeader(raw)
         totalDifficulty += header.difficulty
         blocks.putHeader(header, totalDifficulty)
-        if (!isJoined || header.parentHash.equals(move.head.hash)) move.advance(header, [])
+        if (known === undefined || header.parentHash.equals(move.head.hash)) move.advance(header, [])
+        noteTrusted(header)
       }
-      this.switchTo(move, last)
+      this.switchTo(move, header)
       for (const marker of ['safe', 'finalized'] as const) {
         const marked = trusted[marker] && chain.header(trusted[marker])
         if (marked && chain.isCanonical(marked)) meta.set(marker, marked.number)
@@ -147,6 +150,27 @@ export class DownloadImporter {
       }
       return work()
     })
+  }
+
+  /**
+   * Has the engine check one in each stretch of trusted headers, while the stretch is still decoded. Clique would
+   * otherwise read them all back to count their votes, when the first new header comes.
+   */
+  private engineFeeder(): (header: Header) => void {
+    const { chain, engine } = this
+    const stretch = new Map<Key, Header>()
+    const ancestry: Ancestry = {
+      header: (hash) => stretch.get(keyOf(hash)) ?? chain.header(hash),
+      uncles: (hash) => chain.uncles(hash),
+      totalDifficulty: (hash) => chain.totalDifficulty(hash),
+    }
+    return (header) => {
+      if (stretch.size >= TRUSTED_STRETCH) {
+        engine.verifyHeader(header, stored(ancestry.header(header.parentHash), 'a trusted header'), ancestry)
+        stretch.clear()
+      }
+      stretch.set(keyOf(header.hash), header)
+    }
   }
 
   /** Drops every header but the genesis. They are not reported as reverted: most are only out of reach. */

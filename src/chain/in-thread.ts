@@ -2,22 +2,10 @@ import type { ConsensusEngine } from '../consensus/engine.ts'
 import type { ChainStore } from './chain-store.ts'
 import type { HeadMoveOptions } from './head-move.ts'
 import type { Commit } from './importer.ts'
-import type { JobContext, JobRunner } from './jobs.ts'
+import { runnerIn } from './jobs.ts'
 import type { StoredChain } from './reader.ts'
-import type { WriterContext } from './write-jobs.ts'
 import type { Workers } from './writer.ts'
 import { createWriterContext } from './writer-context.ts'
-
-function runnerIn(context: JobContext | WriterContext): JobRunner {
-  return {
-    async run(job, input, { signal } = {}) {
-      // Never inside the caller's own turn, as with a real thread.
-      await Promise.resolve()
-      signal?.throwIfAborted()
-      return job.run(input, context)
-    },
-  }
-}
 
 /** The twin of the worker threads, for simulations, tests and chains in memory. */
 export function inThreadWorkers(

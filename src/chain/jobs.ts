@@ -40,3 +40,15 @@ export interface JobRunner {
    */
   run<Input, Output>(job: Job<Input, Output>, input: Input, options?: JobOptions): Promise<Output>
 }
+
+/** Runs jobs in the caller's thread. */
+export function runnerIn(context: JobContext): JobRunner {
+  return {
+    async run(job, input, { signal } = {}) {
+      // Never inside the caller's own turn, as with a real thread.
+      await Promise.resolve()
+      signal?.throwIfAborted()
+      return job.run(input, context)
+    },
+  }
+}

@@ -1,6 +1,6 @@
 import { BLOOM_BITS, bloomBitsOf, hasBloomBit } from '../primitives/bloom.ts'
 import { type Bytes, EMPTY_BYTES } from '../primitives/bytes.ts'
-import { BLOOM_BYTES } from '../primitives/header.ts'
+import { BLANK_HEADER, BLOOM_BYTES } from '../primitives/header.ts'
 import type { Database, Table } from '../store/database.ts'
 import { deleteRange, encodeNumber } from '../store/keys.ts'
 import type { LogTerms } from './types.ts'
@@ -22,6 +22,7 @@ export function rotateBlooms(section: number, sectionBlocks: number, bloomAt: Bl
   const vectors = new Array<Bytes | undefined>(BLOOM_BITS)
   for (let offset = 0; offset < sectionBlocks; offset++) {
     const bloom = bloomAt(section * sectionBlocks + offset)
+    if (bloom.equals(BLANK_HEADER.logsBloom)) continue
     for (let bit = 0; bit < BLOOM_BITS; bit++) {
       if (bloom[BLOOM_BYTES - 1 - (bit >> 3)] === 0) bit += 7
       else if (hasBloomBit(bloom, bit)) {

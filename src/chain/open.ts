@@ -2,6 +2,7 @@ import { totalmem } from 'node:os'
 import { join } from 'node:path'
 import { createEngine } from '../consensus/create.ts'
 import type { ConsensusEngine } from '../consensus/engine.ts'
+import type { ChainConfig } from '../primitives/chain-config.ts'
 import type { Genesis } from '../primitives/genesis.ts'
 import type { Environment } from '../runtime/environment.ts'
 import { KeelsonError } from '../runtime/errors.ts'
@@ -108,6 +109,11 @@ function settleKind({ database, meta, state }: ChainStore, { headersOnly, indexN
     database.write(() => state.indexNodes(indexNodes))
 }
 
+/** Ethash takes seconds to make each epoch's cache. After a merge, a light client checks no seals. */
+function hasQuickSeals({ engine, terminalTotalDifficultyPassed }: ChainConfig): boolean {
+  return engine.kind === 'clique' || terminalTotalDifficultyPassed === true
+}
+
 async function startChain(
   store: ChainStore,
   options: ChainOptions,
@@ -130,8 +136,11 @@ async function startChain(
   // Each side is loaded only if it is used: a main thread with workers never needs the EVM.
   let workers: Workers
   if (path !== undefined && threads) {
-    const setup = { path, ethash, writes, preloadsKzg: options.preloadsKzg?.(chain) }
+    const setup = { path, ethash, writes, preloadsKzg: !options.headersOnly && options.preloadsKzg?.(chain) }
     workers = (await import('./threads.ts')).threadedWorkers(setup, environment.log, report)
+    if (options.headersOnly && hasQuickSeals(chain.config)) {
+      workers = (await import('./header-workers.ts')).withHeadersInThread(workers, store, { chain, engine }, report)
+    }
   } else {
     workers = (await import('./in-thread.ts')).inThreadWorkers(store, { chain, engine }, writes, report)
   }

@@ -169,7 +169,7 @@ export interface HistoryBlock {
 /** Consecutive headers, oldest first, for whose last the user or a consensus client vouches. */
 export interface TrustedHeaders extends Omit<ForkChoice, 'head'> {
   readonly headers: readonly Bytes[]
-  /** That of the last. It is used only if they do not join the stored chain. */
+  /** That of the first. It is used only if they do not join the stored chain. */
   readonly totalDifficulty: bigint
 }
 
@@ -182,7 +182,7 @@ export interface DownloadWriter {
   /** Checks every header rule and seal. Throws `HAS_STATE` if the chain has executed blocks. */
   importHistory(blocks: readonly HistoryBlock[]): Promise<ImportResult>
   /**
-   * For a light client: makes the last header the head, and checks nothing. Unless they join the stored chain they
+   * For a light client: makes the last header the head, on trust. Unless they join the stored chain they
    * replace it, all but its genesis. `safe` and `finalized` are marked if they are stored.
    */
   trustHeaders(trusted: TrustedHeaders): Promise<void>

@@ -1,8 +1,8 @@
 import type { ChainReader, DownloadWriter } from '../chain/types.ts'
-import { type Hash, toHex } from '../primitives/bytes.ts'
+import { type Bytes, toHex } from '../primitives/bytes.ts'
 import type { Header } from '../primitives/header.ts'
 import { MAX_HEADERS } from '../protocols/les/versions.ts'
-import { KeelsonError } from '../runtime/errors.ts'
+import { expectDefined, KeelsonError } from '../runtime/errors.ts'
 import { endOf, oldHeaderRequest, runRequest, type TrustedCheckpoint } from './chain-requests.ts'
 import type { Retriever } from './retriever.ts'
 
@@ -24,21 +24,32 @@ export function verifyCheckpointFits(chain: ChainReader, checkpoint: TrustedChec
   throw new KeelsonError('BAD_SETTING', `--light.checkpoint is of another chain (${found}): pick another --datadir`)
 }
 
-/** The headers from `first` up to `tip`. Its hash vouches for them all, so no seal is checked. */
-async function headersUpTo(retriever: Retriever, first: number, tip: Header): Promise<Header[]> {
-  const runs: Promise<Header[]>[] = []
-  let lastHash: Promise<Hash> = Promise.resolve(tip.parentHash)
+/** Consecutive headers, with all that is needed of them decoded: an epoch of whole ones takes tens of megabytes. */
+interface Run {
+  readonly raws: readonly Bytes[]
+  readonly first: Header
+  /** Of them all together. */
+  readonly difficulty: bigint
+}
+
+const runOf = (headers: readonly Header[]): Run => ({
+  raws: headers.map(({ raw }) => raw),
+  first: expectDefined(headers[0], 'the first header of a run'),
+  difficulty: headers.reduce((sum, { difficulty }) => sum + difficulty, 0n),
+})
+
+/** The headers from `first` up to `tip`, oldest first. Its hash vouches for them all, so no seal is checked. */
+async function runsUpTo(retriever: Retriever, first: number, tip: Header): Promise<Run[]> {
+  const runs = [Promise.resolve(runOf([tip]))]
   for (let last = tip.number - 1; last >= first; last -= MAX_HEADERS) {
-    await runs.at(-RUNS_AT_ONCE)
-    const run: Promise<Header[]> = retriever.retrieve(
-      runRequest(Math.max(first, last - MAX_HEADERS + 1), last, lastHash),
-    )
-    runs.push(run)
-    lastHash = run.then(([lowest]) => (lowest as Header).parentHash)
-    // Its failure is that of `run`, which is awaited.
-    lastHash.catch(() => {})
+    await runs[RUNS_AT_ONCE]
+    const lastHash = (runs[0] as Promise<Run>).then((above) => above.first.parentHash)
+    const run = retriever.retrieve(runRequest(Math.max(first, last - MAX_HEADERS + 1), last, lastHash)).then(runOf)
+    // A failure is met below, or after that of an earlier run has ended the attempt.
+    for (const promise of [lastHash, run]) promise.catch(() => {})
+    runs.unshift(run)
   }
-  return [...(await Promise.all(runs)).reverse().flat(), tip]
+  return Promise.all(runs)
 }
 
 /** Makes the checkpoint's last block the head. */
@@ -52,6 +63,10 @@ export async function startFromCheckpoint({ chain, downloads, retriever }: Start
   const { engine } = chain.config
   const needsEpoch = engine.kind === 'clique' && header.difficulty > 0n
   const first = needsEpoch ? Math.max(1, end.number - (end.number % engine.epoch)) : end.number
-  const headers = await headersUpTo(retriever, first, header)
-  await downloads.trustHeaders({ headers: headers.map(({ raw }) => raw), totalDifficulty })
+  const runs = await runsUpTo(retriever, first, header)
+  const before = runs.reduce((rest, { difficulty }) => rest - difficulty, totalDifficulty)
+  await downloads.trustHeaders({
+    headers: runs.flatMap(({ raws }) => raws),
+    totalDifficulty: before + (runs[0] as Run).first.difficulty,
+  })
 }

@@ -137,9 +137,10 @@ export class LightSync implements SyncService {
     const { checkpoint } = light.headers
     let remindAtMs = 0
     while (checkpoint && this.chain.head().number < endOf(checkpoint).number) {
-      this.meter.headersBelow(endOf(checkpoint).number)
+      this.meter.blocksAhead(this.chain.head().number, endOf(checkpoint).number)
       try {
         await startFromCheckpoint({ ...light, downloads }, checkpoint)
+        this.meter.imported(endOf(checkpoint).number, 0n)
         log.info('Started from the checkpoint', { block: endOf(checkpoint).number })
       } catch (error) {
         if (signal.aborted) return this.meter.failed('CANCELLED', 'the node is stopping')
