@@ -1,3 +1,5 @@
+// Kept in the published types, so that a user needs no `types` setting for Buffer.
+/// <reference types="node" preserve="true" />
 import { KeelsonError } from '../runtime/errors.ts'
 
 /** Treated as immutable. Decoders return views of their input, so `copyOf` what a cache keeps. */
