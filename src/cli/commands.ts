@@ -3,6 +3,7 @@ import type { AnyPlugin } from '../plugin/plugin.ts'
 import { KeelsonError } from '../runtime/errors.ts'
 import { suggestion } from '../runtime/suggest.ts'
 import { usageError } from './arguments.ts'
+import { describeGethCommand } from './geth-flags.ts'
 
 export function collectCommands(plugins: readonly AnyPlugin[]): Command[] {
   const commands: Command[] = []
@@ -36,7 +37,8 @@ export function unknownCommand(commands: readonly Command[], [first = '', second
     return usageError(`"${first}" ${problem}; use ${subcommands.join(', ')}`)
   }
   const firstWords = names.map((name) => name.split(' ')[0] ?? name)
-  return usageError(`unknown command "${first}"${suggestion(first, firstWords) || '; see keelson --help'}`)
+  const hint = suggestion(first, firstWords) || '; see keelson --help'
+  return usageError(describeGethCommand(first) ?? `unknown command "${first}"${hint}`)
 }
 
 /** The words after the command's name, if their count fits its usage. */

@@ -1,43 +1,57 @@
 import { configKeyOf, type SettingValue, type SettingValues } from '../plugin/flags.ts'
 import { type FlagTable, parseSetting } from '../plugin/host/settings.ts'
 import { KeelsonError } from '../runtime/errors.ts'
-import { suggestion } from '../runtime/suggest.ts'
+import { closest, suggestion } from '../runtime/suggest.ts'
 import { readTextFile } from '../runtime/text-file.ts'
-
-/** The tables of geth's own config file, most of whose keys tune parts that Keelson does not have. */
-const GETH_TABLES = /^(Eth|Node|Metrics|Ethstats|Shh|Dashboard)\./
+import { type ConfigEntry, isGethGenesisKey, isGethKey, translateGethEntry } from './geth-config.ts'
 
 export interface ConfigFile {
   readonly path: string
   /** By dotted key. */
-  readonly entries: readonly (readonly [key: string, value: unknown])[]
+  readonly entries: readonly ConfigEntry[]
 }
 
-function flatten(table: object, prefix = ''): ConfigFile['entries'] {
-  return Object.entries(table).flatMap(([key, value]) => {
+const BACKSLASH_HINT = 'write a Windows path in single quotes, where a backslash is not an escape'
+
+const badConfig = (message: string, options?: ErrorOptions): KeelsonError =>
+  new KeelsonError('BAD_CONFIG', `config file ${message}`, options)
+
+function flatten(table: object, prefix = ''): ConfigEntry[] {
+  return Object.entries(table).flatMap(([name, value]) => {
+    const key = prefix + name.trim()
     const isTable = typeof value === 'object' && !Array.isArray(value) && !(value instanceof Date)
-    return isTable ? flatten(value, `${prefix}${key}.`) : [[prefix + key, value] as const]
+    return isTable ? flatten(value, `${key}.`) : [[key, typeof value === 'string' ? value.trim() : value] as const]
   })
-}
-
-/** geth has one key for what its flags, and ours, give apart. */
-function splitListenAddress(entry: ConfigFile['entries'][number]): ConfigFile['entries'] {
-  const [, host, port] = (entry[0] === 'Node.P2P.ListenAddr' && /^\[?(.*?)\]?:(\d+)$/.exec(String(entry[1]))) || []
-  if (port === undefined) return [entry]
-  return [['port', port], ...(host ? [['addr', host] as const] : [])]
 }
 
 export async function readConfigFile(path: string): Promise<ConfigFile> {
   const text = readTextFile(path, { what: 'config file' })
   const { parse, TomlError } = await import('smol-toml')
   try {
-    return { path, entries: flatten(parse(text, { integersAsBigInt: 'asNeeded' })).flatMap(splitListenAddress) }
+    return { path, entries: flatten(parse(text, { integersAsBigInt: 'asNeeded' })).flatMap(translateGethEntry) }
   } catch (cause) {
     if (!(cause instanceof TomlError)) throw cause
     // The rest of the message quotes the file, which may hold a secret.
-    const reason = cause.message.split('\n')[0]?.replace(/^Invalid TOML document: /, '')
-    throw new KeelsonError('BAD_CONFIG', `config file ${path}, line ${cause.line}: ${reason}`, { cause })
+    const reason = cause.message.split('\n')[0]?.replace(/^Invalid TOML document: /, '') ?? ''
+    const hint = reason.includes('escape') ? `; ${BACKSLASH_HINT}` : ''
+    throw badConfig(`${path}, line ${cause.line}: ${reason}${hint}`, { cause })
   }
+}
+
+/** What to tell the user about a key that sets nothing. Undefined for a key of geth's, which is passed over. */
+function adviceOn(key: string, flags: FlagTable): string | undefined {
+  if (isGethGenesisKey(key)) return '; give the genesis to `keelson init` as JSON, and remove it here'
+  if (isGethKey(key)) {
+    // geth has keys that are only two edits from one of these.
+    const gethKeys = [...flags.values()].flatMap(({ gethKey }) => gethKey ?? [])
+    const meant = closest(key, gethKeys, 1)
+    return meant && `; did you mean "${meant}"?`
+  }
+  const all = Object.fromEntries(flags)
+  const ours = [...flags.keys()].map((name) => configKeyOf(name, all))
+  const topLevel = key.slice(key.lastIndexOf('.') + 1)
+  const misplaced = flags.has(topLevel) ? `; "${topLevel}" belongs above the first [table]` : ''
+  return suggestion(key, ours) || misplaced || '; `keelson dumpconfig` shows the keys'
 }
 
 /** The file's settings by flag name, and the keys of geth's that have no meaning here. */
@@ -55,19 +69,19 @@ export function settingsOfConfig(
   const values: Record<string, SettingValue> = {}
   const ignored: string[] = []
   for (const [key, raw] of entries) {
-    const name = names.get(key.trim().toLowerCase())
+    const name = names.get(key.toLowerCase())
     const flag = name === undefined ? undefined : flags.get(name)
-    if (name !== undefined && flag) {
-      if (name in values) throw new KeelsonError('BAD_CONFIG', `config file ${path} sets "${name}" twice; remove one`)
-      values[name] = parseSetting(flag, raw, `"${key}" in config file ${path}`)
-    } else if (unknown === 'ignore' || GETH_TABLES.test(key)) ignored.push(key)
-    else {
-      const topLevel = key.slice(key.lastIndexOf('.') + 1)
-      const keys = [...flags.keys()].map((other) => configKeyOf(other, all))
-      const misplaced = flags.has(topLevel) ? `; "${topLevel}" belongs above the first [table]` : ''
-      const hint = suggestion(key, keys) || misplaced || '; `keelson dumpconfig` shows the keys'
-      throw new KeelsonError('BAD_CONFIG', `config file ${path} has the unknown key "${key}"${hint}`)
+    if (name === undefined || !flag) {
+      const advice = unknown === 'refuse' && adviceOn(key, flags)
+      if (advice) throw badConfig(`${path} has the unknown key "${key}"${advice}`)
+      ignored.push(key)
+      continue
     }
+    if (name in values) throw badConfig(`${path} sets "${name}" twice; remove one`)
+    if (flag.type === 'path' && /\p{Cc}/u.test(String(raw))) {
+      throw badConfig(`${path} has a control character in "${key}"; ${BACKSLASH_HINT}`)
+    }
+    values[name] = parseSetting(flag, raw, `"${key}" in config file ${path}`)
   }
   return { values, ignored }
 }

@@ -1,7 +1,9 @@
 import { existsSync } from 'node:fs'
+import { join } from 'node:path'
 import { isDeepStrictEqual } from 'node:util'
 import { type Chain, type ChainOptions, openChain } from '../chain/open.ts'
 import type { ChainReader } from '../chain/types.ts'
+import type { DataPaths } from '../plugin/context.ts'
 import type { GenesisSource } from '../plugin/plugin.ts'
 import { chainConfigToJson } from '../primitives/chain-config-json.ts'
 import type { Genesis } from '../primitives/genesis.ts'
@@ -41,6 +43,13 @@ function warnOfLimits(chain: ChainReader, stateHistory: number, log: Log): void 
   log.warn('This chain has a fork that Keelson lacks, and will stop before it', { fork: name, time, date })
 }
 
+/** Such a directory is not new, and to start mainnet in it would shut out the chain that its owner means. */
+function refuseGethOnlyDatadir({ root, chain }: DataPaths): void {
+  if (existsSync(chain) || !existsSync(join(root, 'geth', 'chaindata'))) return
+  const remedy = 'run `keelson init GENESIS.json` on it first, or give --mainnet'
+  throw new KeelsonError('NO_CHAIN', `${root} holds only geth's database, which Keelson cannot read: ${remedy}`)
+}
+
 /** Opens the chain that the settings describe. */
 export async function openChainOf(prepared: Prepared, { create, runs, ...where }: OpenOptions): Promise<Chain> {
   const { settings, paths, env } = prepared
@@ -50,6 +59,7 @@ export async function openChainOf(prepared: Prepared, { create, runs, ...where }
   if (paths && !genesis && !create && !existsSync(paths.chain)) {
     throw new KeelsonError('NO_CHAIN', `${paths.root} holds no chain: check --datadir`)
   }
+  if (paths && !genesis && !named) refuseGethOnlyDatadir(paths)
   if (paths) createDatadir(paths)
 
   const keepsAll = settings.gcmode === 'archive' || settings['history.state'] === 0

@@ -3,14 +3,10 @@ import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { readInvocation } from '../../src/cli/invocation.ts'
 import { keelson, spawnKeelson } from '../support/node.ts'
+import { SAVED_FORMS, temporaryFile } from '../support/saved-forms.ts'
 import { temporaryFolder } from '../support/temporary.ts'
 
-function fileWith(contents, name = 'keelson.toml') {
-  const path = join(temporaryFolder(), name)
-  writeFileSync(path, contents)
-  return path
-}
-
+const fileWith = (contents, name = 'keelson.toml') => temporaryFile(contents, name)
 const read = (line) => readInvocation(line.split(' '))
 const TOOL = `export default {
   name: 'tool',
@@ -37,6 +33,9 @@ test.each([
   ['--log.fromat json', 'did you mean --log.format?'],
   ['-zzzz', 'unknown flag --zzzz; see keelson --help'],
   ['--cache.trie 5', '--cache.trie is a geth flag that has no meaning here'],
+  ['--http.rpcprefix /rpc', 'a geth flag that has no meaning here (JSON-RPC is served on every path)'],
+  ['--extradata x', 'use --miner.extradata'],
+  ['console', '"console" is a geth command that Keelson lacks; start the node, and then run `keelson attach`'],
   ['--log.json', 'use --log.format json'],
   ['--datadir --fakepow', '--datadir needs a value'],
   ['--port eighty', '--port must be a whole number from 0 to 65535, not "eighty"'],
@@ -54,17 +53,41 @@ test.each([
   ['[log]\nport = 1', '"port" belongs above the first [table]'],
   ['\nnodekeyhex = abcdef', /line 2: [^\n]*(?<!abcdef)$/],
   ['maxpeers = "many"', /"maxpeers" in config file .* must be a whole number/],
+  ['[Eth]\nNetwrokId = 1', 'unknown key "Eth.NetwrokId"; did you mean "Eth.NetworkId"?'],
+  ['[Eth.Genesis]\nGasLimit = 1', 'give the genesis to `keelson init`'],
+  [String.raw`datadir = "C:\Users\ann"`, /line 1: .*single quotes/],
+  [String.raw`datadir = "C:\temp\node"`, /a control character in "datadir".*single quotes/],
+  ['nodekeyhex = 0x12', /must be text in quotes$/],
   ['maxpeers = 1\nNode.P2P.MaxPeers = 2', 'sets "maxpeers" twice'],
 ])('refuses the config %j', async (toml, message) => {
   await expect(read(`--config ${fileWith(toml)}`)).rejects.toThrow(message)
 })
 
-test('a config file reads the same however it was saved, and flags take precedence', async () => {
-  const toml = 'networkid = 18446744073709551615\r\nport = 1\r\n[history]\r\nstate = "7"\r\n'
-  for (const bytes of [Buffer.from(toml), Buffer.from(`\uFEFF${toml}`), Buffer.from(`\uFEFF${toml}`, 'utf16le')]) {
-    const { given } = await read(`--port 2 --config ${fileWith(bytes)}`)
-    expect(given).toMatchObject({ networkid: 2n ** 64n - 1n, port: 2, 'history.state': 7 })
-  }
+test.each(Object.entries(SAVED_FORMS))(
+  'a config file saved as %s is read, and flags take precedence',
+  async (_, save) => {
+    const toml = `networkid = 18446744073709551615\nport = 1\n  MaxPeers = 0x10  \naddr = " 127.0.0.1 "\ngcmode = "ARCHIVE"
+    [history]\nstate = "7"\n[rpc]\ntxfeecap = 0.5\n`
+    const { given } = await read(`--port 2 --config ${fileWith(save(toml))}`)
+    expect(given).toMatchObject({ networkid: 2n ** 64n - 1n, port: 2, maxpeers: 16, addr: '127.0.0.1' })
+    expect(given).toMatchObject({ gcmode: 'archive', 'history.state': 7, 'rpc.txfeecap': '0.5' })
+  },
+)
+
+test.each([
+  ['Node.HTTPHost = "10.0.0.1"\nNode.WSHost = ""', { http: true, 'http.addr': '10.0.0.1' }],
+  ['Node.HTTPHost = ""\nNode.WSHost = "::1"', { ws: true, 'ws.addr': '::1' }],
+  ['Node.P2P.DiscAddr = ":30301"', { 'discovery.port': 30301 }],
+  ['Eth.NoPruning = true\nEth.NetworkId = 0', { gcmode: 'archive' }],
+  ['Eth.NoPruning = false\nEth.RPCTxFeeCap = 1e+00', { 'rpc.txfeecap': '1' }],
+  [
+    'Eth.RPCEVMTimeout = 500000000\nEth.TxPool.Lifetime = 60000000000',
+    { 'rpc.evmtimeout': '0.5s', 'txpool.lifetime': '60s' },
+  ],
+  [`[Eth.Miner]\nEtherbase = "0x${'0'.repeat(40)}"\nExtraData = "0x6869"`, { 'miner.extradata': 'hi' }],
+])("geth's %j means what it does in geth", async (toml, expected) => {
+  const { config: _, ...given } = (await read(`--config ${fileWith(toml)}`)).given
+  expect(given).toEqual(expected)
 })
 
 test("geth's config keys are read, and those with no meaning here are listed", async () => {

@@ -1,5 +1,7 @@
 import { expect, test } from 'vitest'
 import { toHex } from '../../src/primitives/bytes.ts'
+import { decodeRlp } from '../../src/primitives/rlp-decode.ts'
+import { encodeRlp } from '../../src/primitives/rlp-encode.ts'
 import { LesCode } from '../../src/protocols/les/versions.ts'
 import { ADDER_CALL, ADDER_SUM, FIRST_CODE, lightWorld, scribeTransaction } from '../support/light.ts'
 
@@ -49,6 +51,27 @@ test('a second peer is asked when the first is late, and the silent one is passe
   const outcomes = await world.clock.settle(Promise.allSettled(reads))
   expect(outcomes.some(({ reason }) => reason?.message.startsWith('cannot prove'))).toBe(true)
   expect(peer.signal.reason.message).toContain('timed out')
+})
+
+test('a peer that lacks a state root is not asked for it again, but is for the next', async () => {
+  const world = lightWorld({ blocks: 2, transactions: 40 })
+  let asked = 0
+  const lacking = await world.addMeddler((code, payload) => {
+    if (code !== PROOFS) return payload
+    asked++
+    return encodeRlp(decodeRlp(payload).with(2, []))
+  })
+  const distant = await world.addServer({}, { host: { latencyMs: 100 } })
+  const light = await world.addLight([lacking, distant], { protocols: 'les' })
+  await world.reached(light)
+  for (const { address } of world.maker.accounts) {
+    const question = ['eth_getBalance', toHex(address), 'latest']
+    expect(await light.call(...question)).toBe(await distant.call(...question))
+    await world.clock.advance(1000)
+  }
+  expect(asked).toBe(1)
+  await light.call('eth_getBalance', toHex(world.maker.accounts[0].address), '0x1')
+  expect(asked).toBe(2)
 })
 
 test.each(['les/1', 'les/4', 'eth,snap'])(

@@ -1,4 +1,4 @@
-import { statSync } from 'node:fs'
+import { mkdirSync, readdirSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { BrowserProvider } from 'ethers'
 import { createClient, custom } from 'viem'
@@ -115,6 +115,20 @@ test.each([
   [{ settings: { sepolia: true, hoodi: true } }, '--sepolia and --hoodi conflict'],
 ])('createNode refuses %j', async (options, message) => {
   await expect(createNode(options)).rejects.toThrow(message)
+})
+
+test("a directory that holds only geth's chain is not taken for a new one", async () => {
+  const datadir = temporaryFolder()
+  mkdirSync(join(datadir, 'geth/chaindata'), { recursive: true })
+  await expect(createNode({ datadir })).rejects.toThrow("holds only geth's database")
+  expect(readdirSync(datadir)).toEqual(['geth'])
+  await (await createNode({ datadir, genesis: new ChainMaker().genesis, threads: false })).stop()
+  await (await createNode({ datadir, threads: false })).stop()
+})
+
+test('an empty address does not open a server to everyone', async () => {
+  const settings = { http: true, 'http.addr': '', 'http.port': 0 }
+  await expect(nodeForTest({ settings })).rejects.toThrow('--http.addr is empty')
 })
 
 test('whole nodes sync in a simulation, the same way for the same seed', async () => {

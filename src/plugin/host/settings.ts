@@ -51,7 +51,9 @@ export function parseSetting(flag: Flag, raw: unknown, label: string): SettingVa
       return ['true', '1'].includes(word) || (['false', '0'].includes(word) ? false : refuse('true or false'))
     }
     case 'string':
-      return typeof raw === 'string' ? choose(raw) : refuse('text in quotes')
+      if (typeof raw === 'string') return choose(raw)
+      // Some amounts are text because they may have a fraction or a unit. A secret in bare hex would lose its form.
+      return typeof raw === 'number' && !flag.secret ? choose(String(raw)) : refuse('text in quotes')
     case 'path':
       return typeof raw === 'string' ? raw.replace(/^~(?=$|[/\\])/, homedir) : refuse('a path in quotes')
     case 'list': {

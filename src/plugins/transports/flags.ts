@@ -8,7 +8,7 @@ const hosts = { type: 'list', default: ['localhost'], placeholder: 'NAMES' } as 
 
 export const transportFlags = defineFlags({
   http: { type: 'boolean', description: 'Serve JSON-RPC over HTTP', aliases: ['rpc'] },
-  'http.addr': { ...address, description: 'Address for HTTP', aliases: ['rpcaddr'], gethKey: 'Node.HTTPHost' },
+  'http.addr': { ...address, description: 'Address for HTTP', aliases: ['rpcaddr'] },
   'http.port': { ...port, default: 8545, description: 'Port for HTTP', aliases: ['rpcport'], gethKey: 'Node.HTTPPort' },
   'http.api': {
     ...families,
@@ -30,7 +30,7 @@ export const transportFlags = defineFlags({
     gethKey: 'Node.HTTPVirtualHosts',
   },
   ws: { type: 'boolean', description: 'Serve JSON-RPC over WebSocket' },
-  'ws.addr': { ...address, description: 'Address for WebSocket', aliases: ['wsaddr'], gethKey: 'Node.WSHost' },
+  'ws.addr': { ...address, description: 'Address for WebSocket', aliases: ['wsaddr'] },
   'ws.port': { ...port, default: 8546, description: 'Port for WebSocket', aliases: ['wsport'], gethKey: 'Node.WSPort' },
   'ws.api': {
     ...families,

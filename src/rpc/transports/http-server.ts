@@ -52,6 +52,8 @@ export function listen(server: Server, address: ListenOptions): Promise<Listener
 /** Throws `PORT_IN_USE` or `CANNOT_LISTEN`. */
 export async function startHttpServer(options: HttpServerOptions): Promise<HttpServer> {
   const { host, port, portFlag, onRequest, onUpgrade } = options
+  // Node takes an empty host for every address, and a script with an unset variable gives one.
+  if (host === '') throw new KeelsonError('CANNOT_LISTEN', `${portFlag.replace(/port$/, 'addr')} is empty: give an IP`)
   const server = createServer({ requestTimeout: REQUEST_TIMEOUT_MS, keepAliveTimeout: IDLE_TIMEOUT_MS }, onRequest)
   if (onUpgrade) server.on('upgrade', onUpgrade)
   const { close } = await listen(server, { host, port }).catch((cause) => {
