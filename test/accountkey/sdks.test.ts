@@ -107,9 +107,8 @@ test('caver-js rotates a key, spends from 2 of 3, uses roles and has a sponsor p
 })
 
 test('ethers-ext does the same, and viem and ethers read the blocks', async ({ onTestFinished }) => {
-  const options = { pollingInterval: 50, cacheTimeout: -1 }
-  const provider = new JsonRpcProvider(url, undefined, options)
-  const plain = new ethers.JsonRpcProvider(url, undefined, options)
+  const provider = Object.assign(new JsonRpcProvider(url), { pollingInterval: 50 })
+  const plain = new ethers.JsonRpcProvider(url, undefined, { pollingInterval: 50, cacheTimeout: -1 })
   onTestFinished(() => [provider, plain].forEach((each) => void each.destroy()))
   const [owner, guest] = maker.accounts.slice(2)
   const from = hex(owner)
@@ -124,7 +123,9 @@ test('ethers-ext does the same, and viem and ethers read the blocks', async ({ o
     return receipt
   }
   async function send(fields, ...signers) {
-    let tx = await wallet(signers[0]).populateTransaction({ from, ...fields })
+    // The SDK's provider takes no options, and repeats an answer for 250 ms, in which a block may be sealed.
+    const nonce = await plain.getTransactionCount(from, 'pending')
+    let tx = await wallet(signers[0]).populateTransaction({ from, nonce, ...fields })
     for (const signer of signers.slice(0, -1)) tx = await wallet(signer).signTransaction(tx)
     return mined(wallet(signers.at(-1)).sendTransaction(tx))
   }
