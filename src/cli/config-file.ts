@@ -24,6 +24,11 @@ function flatten(table: object, prefix = ''): ConfigEntry[] {
   })
 }
 
+function syntaxHint(reason: string, line: string): string {
+  if (reason.includes('escape')) return `; ${BACKSLASH_HINT}`
+  return /[\u00a0\u2018-\u201d]/.test(line) ? '; it has a no-break space or a curly quote, so type it again' : ''
+}
+
 export async function readConfigFile(path: string): Promise<ConfigFile> {
   const text = readTextFile(path, { what: 'config file' })
   const { parse, TomlError } = await import('smol-toml')
@@ -33,7 +38,7 @@ export async function readConfigFile(path: string): Promise<ConfigFile> {
     if (!(cause instanceof TomlError)) throw cause
     // The rest of the message quotes the file, which may hold a secret.
     const reason = cause.message.split('\n')[0]?.replace(/^Invalid TOML document: /, '') ?? ''
-    const hint = reason.includes('escape') ? `; ${BACKSLASH_HINT}` : ''
+    const hint = syntaxHint(reason, text.split('\n')[cause.line - 1] ?? '')
     throw badConfig(`${path}, line ${cause.line}: ${reason}${hint}`, { cause })
   }
 }

@@ -22,7 +22,7 @@ const server =
 
 const nanoseconds =
   (key: string): Translation =>
-  (value) => [[key, typeof value === 'string' ? value : `${Number(value) / 1e9}s`]]
+  (value) => [[key, /^\d+$/.test(String(value)) ? `${Number(value) / 1e9}s` : value]]
 
 /** geth writes zero for a setting that was not given. */
 const unlessZero: Translation = (value) => (/^(0x)?0+$/.test(String(value)) ? [] : undefined)
@@ -32,9 +32,17 @@ function extraData(value: unknown): ConfigEntry[] | undefined {
   return bytes && Buffer.from(bytes.toString()).equals(bytes) ? [['miner.extradata', bytes.toString()]] : undefined
 }
 
+/** Old releases write each range as a table of an address and the bytes of a mask. */
+function rangeOf(range: unknown): unknown {
+  const { IP, Mask } = range as { IP?: unknown; Mask?: unknown }
+  if (!Array.isArray(Mask)) return range
+  return `${IP}/${Mask.map((byte) => Number(byte).toString(2).replaceAll('0', '')).join('').length}`
+}
+
 const TRANSLATIONS = new Map<string, Translation>([
   ['node.p2p.listenaddr', endpoint('port', 'addr')],
   ['node.p2p.discaddr', endpoint('discovery.port')],
+  ['node.p2p.netrestrict', (value) => (Array.isArray(value) ? [['netrestrict', value.map(rangeOf)]] : undefined)],
   ['node.httphost', server('http')],
   ['node.wshost', server('ws')],
   ['eth.networkid', unlessZero],

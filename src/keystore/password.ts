@@ -23,8 +23,8 @@ function rawLines(bytes: Bytes): Bytes[] {
 
 /**
  * The password for the account at `index` among those to unlock: one a line, and the last line serves the rest.
- * geth takes a byte-order mark or UTF-16 as part of the password, so a line is tried as it is, then decoded, and
- * then without spaces around it.
+ * geth takes a byte-order mark or UTF-16 as part of the password, so a line is tried as it is, then decoded,
+ * then without spaces around it, and then with its accents composed, as wallet libraries have them.
  */
 export function readPasswordFile(path: string, index = 0): Password {
   const bytes = readUserFile(path, { what: 'password file', maxBytes: MAX_FILE_BYTES })
@@ -36,6 +36,6 @@ export function readPasswordFile(path: string, index = 0): Password {
   // A file that is not Unicode is in some code page, and the Western one costs little to try.
   const text = decoded?.[at] ?? asItIs.toString('latin1')
   const typed = decoded ? Buffer.from(text) : asItIs
-  const spellings = [asItIs, Buffer.from(text), Buffer.from(text.trim())]
+  const spellings = [asItIs, Buffer.from(text), Buffer.from(text.trim()), Buffer.from(text.normalize('NFKC'))]
   return { typed, spellings: [...new Map(spellings.map((spelling) => [keyOf(spelling), spelling])).values()] }
 }

@@ -19,7 +19,7 @@ function badEnode(url: string, problem: string): KeelsonError {
 }
 
 function splitEnode(url: string): { publicKey: PublicKey; address: string } {
-  const [, key, address = ''] = /^enode:\/\/([0-9a-f]{128})(?:@(.*))?$/i.exec(url.trim()) ?? []
+  const [, key, address = ''] = /^enode:\/\/(?:0x)?([0-9a-f]{128})(?:@(.*))?$/i.exec(url.trim()) ?? []
   if (!key) throw badEnode(url, 'is not an enode URL with a key of 128 hex digits')
   const publicKey = fromKey(key)
   if (!isPublicKey(publicKey)) throw badEnode(url, 'has a key that is not on the curve')

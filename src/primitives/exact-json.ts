@@ -35,6 +35,18 @@ export function parseExactJson(text: string): unknown {
   )
 }
 
+// An open string or comment runs to the end of the text, so that no part is scanned twice.
+const STRING_OR_COMMENT = /"[^"\\]*(?:\\.[^"\\]*)*"?|\/\/.*|\/\*[\s\S]*?(?:\*\/|$)/g
+const STRING_OR_LAST_COMMA = /"[^"\\]*(?:\\.[^"\\]*)*"?|,(?=\s*[\]}])/g
+
+/** As `parseExactJson`, for a file that is edited by hand: it may have comments, and a comma after a last item. */
+export function parseEditedJson(text: string): unknown {
+  const keepStringsAndLines = (token: string): string => (token.startsWith('"') ? token : token.replace(/.+/g, ' '))
+  return parseExactJson(
+    text.replace(STRING_OR_COMMENT, keepStringsAndLines).replace(STRING_OR_LAST_COMMA, keepStringsAndLines),
+  )
+}
+
 /** As `JSON.stringify`, but a bigint becomes a bare number with every digit. */
 export function toExactJson(value: unknown, indent?: number): string {
   const text = JSON.stringify(value, (_, item) => (typeof item === 'bigint' ? BIGINT_MARK + item : item), indent)

@@ -16,7 +16,7 @@ import {
 } from './bytes.ts'
 import type { ChainConfig } from './chain-config.ts'
 import { chainConfigToJson, readChainConfig } from './chain-config-json.ts'
-import { parseExactJson } from './exact-json.ts'
+import { parseEditedJson } from './exact-json.ts'
 import { INITIAL_BASE_FEE } from './fees.ts'
 import type { Genesis, GenesisAccount } from './genesis.ts'
 import { BLANK_HEADER } from './header.ts'
@@ -139,7 +139,7 @@ export function parseGenesis(json: unknown): Genesis {
 /** Throws `BAD_GENESIS`, or as `readTextFile` does. */
 export function readGenesisFile(path: string): Genesis {
   const text = readTextFile(path, { what: 'genesis file', maxBytes: MAX_FILE_BYTES })
-  return blaming(`genesis file ${path}`, () => readGenesis(new JsonField(parseExactJson(text))))
+  return blaming(`genesis file ${path}`, () => readGenesis(new JsonField(parseEditedJson(text))))
 }
 
 function accountToJson({ balance, nonce, code, storage }: GenesisAccount): Record<string, unknown> {

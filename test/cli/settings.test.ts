@@ -57,6 +57,7 @@ test.each([
   ['[Eth.Genesis]\nGasLimit = 1', 'give the genesis to `keelson init`'],
   [String.raw`datadir = "C:\Users\ann"`, /line 1: .*single quotes/],
   [String.raw`datadir = "C:\temp\node"`, /a control character in "datadir".*single quotes/],
+  ['port = 1\nsyncmode = “full”', /line 2: .*a curly quote/],
   ['nodekeyhex = 0x12', /must be text in quotes$/],
   ['maxpeers = 1\nNode.P2P.MaxPeers = 2', 'sets "maxpeers" twice'],
 ])('refuses the config %j', async (toml, message) => {
@@ -77,11 +78,12 @@ test.each(Object.entries(SAVED_FORMS))(
 test.each([
   ['Node.HTTPHost = "10.0.0.1"\nNode.WSHost = ""', { http: true, 'http.addr': '10.0.0.1' }],
   ['Node.HTTPHost = ""\nNode.WSHost = "::1"', { ws: true, 'ws.addr': '::1' }],
+  ['[[Node.P2P.NetRestrict]]\nIP = "10.0.0.0"\nMask = [255, 240, 0, 0]', { netrestrict: ['10.0.0.0/12'] }],
   ['Node.P2P.DiscAddr = ":30301"', { 'discovery.port': 30301 }],
   ['Eth.NoPruning = true\nEth.NetworkId = 0', { gcmode: 'archive' }],
   ['Eth.NoPruning = false\nEth.RPCTxFeeCap = 1e+00', { 'rpc.txfeecap': '1' }],
   [
-    'Eth.RPCEVMTimeout = 500000000\nEth.TxPool.Lifetime = 60000000000',
+    'Eth.RPCEVMTimeout = 500000000\nEth.TxPool.Lifetime = "60000000000"',
     { 'rpc.evmtimeout': '0.5s', 'txpool.lifetime': '60s' },
   ],
   [`[Eth.Miner]\nEtherbase = "0x${'0'.repeat(40)}"\nExtraData = "0x6869"`, { 'miner.extradata': 'hi' }],

@@ -66,7 +66,7 @@ test.each([
 test("geth's lists are read from the data directory, however they were saved", async () => {
   const [ann, bob, cat] = [await start(), await start(), await start()]
   const datadir = folderWith({
-    'static-nodes.json': `\uFEFF[\r\n "${ann.enode}", ""\r\n]`,
+    'static-nodes.json': `\uFEFF[\r\n "${ann.enode}", // Ann\r\n "",\r\n]`,
     'geth/static-nodes.json': Buffer.from(`\uFEFF["${bob.enode}"]`, 'utf16le'),
     'geth/trusted-nodes.json': JSON.stringify([cat.enode.replace(/@.*/, '')]),
     'trusted-nodes.json': '',

@@ -138,6 +138,7 @@ describe('a password file', () => {
       [' sesame', ' sesame'],
       [latin1, latin1],
       ['très', latin1],
+      ['très', 'très'.normalize('NFD')],
     ]) {
       expect(await opens(password, contents)).toEqual(KEY)
     }

@@ -16,6 +16,7 @@ test.each([
   const url = `enode://${key}@${address}`
   expect(parseEnode(` ${url}\r\n`)).toMatchObject(expected)
   expect(formatEnode(parseEnode(url))).toBe(url)
+  expect(formatEnode(parseEnode(`ENODE://0x${key.toUpperCase()}@${address}`))).toBe(url)
 })
 
 test('a node ID needs no address', () => {

@@ -43,6 +43,11 @@ describe('the same genesis however it is written', () => {
   test.each(Object.entries(SAVED_FORMS))('saved as %s', (_, save) => {
     expect(readGenesisFile(temporaryFile(save(JSON.stringify(file(), null, 2))))).toEqual(plain)
   })
+
+  test('with comments and last commas, which are not looked for in strings', () => {
+    const text = JSON.stringify(file({ note: '/* ",] //' }), null, 2).replace(/\n}$/, ', /* "the\nend" */\n}')
+    expect(readGenesisFile(temporaryFile(`// Ann's "chain\n${text}`))).toEqual(plain)
+  })
 })
 
 test('bare numbers above 2^53 stay exact, and digits in strings are left alone', () => {
@@ -123,7 +128,7 @@ describe('a bad genesis is refused, naming the file, the field and the cause', (
     [withAccount({ balance: 1.5 }), 'balance must be a whole number'],
     [withAccount({ balance: 1.25e22 }), 'may have been rounded'],
     [withAccount({ balance: 1, storage: { '0x01': 10 } }), 'storage.0x01 must be a string of hex digits'],
-    ['{\n  "config": {},\n}', 'on line 3'],
+    ['{ /* two\nlines */ "config": {}\n"alloc": {} }', 'on line 3'],
     ['', 'not valid JSON'],
   ])('%#: $1', (json, expected) => {
     const path = temporaryFile(typeof json === 'string' ? json : JSON.stringify(json))

@@ -4,6 +4,7 @@ import { parseNodeUrl } from '../../p2p/discovery/node.ts'
 import { RECORD_PREFIX } from '../../p2p/discovery/record.ts'
 import { formatEnode } from '../../p2p/enode.ts'
 import { KeelsonError, type PluginContext } from '../../plugin/index.ts'
+import { parseEditedJson } from '../../primitives/exact-json.ts'
 import { messageOf } from '../../runtime/errors.ts'
 import { readTextFile } from '../../runtime/text-file.ts'
 import type { flags } from './flags.ts'
@@ -19,7 +20,7 @@ export function asEnodeUrl(text: string): string {
 function addFromFile(path: string, add: (url: string) => void): void {
   const text = readTextFile(path, { what: 'list of nodes' })
   try {
-    const urls: unknown = text.trim() === '' ? [] : JSON.parse(text)
+    const urls: unknown = text.trim() === '' ? [] : parseEditedJson(text)
     if (!Array.isArray(urls) || urls.some((url) => typeof url !== 'string')) {
       throw new TypeError('it must be a JSON array of enode URLs')
     }
