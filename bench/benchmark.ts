@@ -5,6 +5,8 @@ import { join, resolve } from 'node:path'
 /** A file `bench/NAME.bench.ts` whose default export is one of these runs as `npm run bench -- NAME`. */
 export interface Benchmark {
   readonly description: string
+  /** It takes so long that it runs only when it is asked for by name. */
+  readonly isNamedOnly?: boolean
   run(report: Report): Promise<void>
 }
 

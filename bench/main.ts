@@ -38,7 +38,9 @@ for (const name of positionals.length > 0 ? positionals : names) {
   const benchmark: Benchmark = (await import(`./${name}${SUFFIX}`)).default
   console.log(`\n${name}: ${benchmark.description}`)
   try {
-    if (!values.list) await benchmark.run(report)
+    if (values.list) continue
+    if (benchmark.isNamedOnly && positionals.length === 0) report.note('skipped: it runs only when named')
+    else await benchmark.run(report)
   } catch (error) {
     console.error(`  failed: ${messageOf(error)}`)
     process.exitCode = 1
