@@ -6,6 +6,7 @@ import { readList } from '../primitives/rlp-decode.ts'
 import { encoded, encodeRlp } from '../primitives/rlp-encode.ts'
 import type { Transaction } from '../primitives/transaction.ts'
 import { type AccountChange, decodeChanges, encodeChanges } from '../state/changes.ts'
+import { checksummed } from '../store/checksummed.ts'
 import { type CompressedTable, compressed } from '../store/compressed.ts'
 import type { Database, Table } from '../store/database.ts'
 import { decodeNumber, encodeNumber, MAX_NUMBER, NUMBER_BYTES } from '../store/keys.ts'
@@ -39,14 +40,14 @@ export class BlockStore {
   private readonly transactions: Table
 
   constructor(database: Database) {
-    this.canonical = database.table('canonical')
-    this.numbers = database.table('numbers')
+    this.canonical = checksummed(database, 'canonical')
+    this.numbers = checksummed(database, 'numbers')
     this.sideBlocks = database.table('sideBlocks')
-    this.headers = database.table('headers')
-    this.bodies = compressed(database.table('bodies'))
-    this.senderLists = database.table('senders')
-    this.receiptLists = compressed(database.table('receipts'))
-    this.changeLists = compressed(database.table('changes'))
+    this.headers = checksummed(database, 'headers')
+    this.bodies = compressed(checksummed(database, 'bodies'))
+    this.senderLists = checksummed(database, 'senders')
+    this.receiptLists = compressed(checksummed(database, 'receipts'))
+    this.changeLists = compressed(checksummed(database, 'changes'))
     this.transactions = database.table('transactions')
   }
 

@@ -1,7 +1,7 @@
 import type { ConsensusEngine } from '../consensus/engine.ts'
 import { executeBlock } from '../execution/block.ts'
 import { type Block, decodeBlock, decodeBlockHeader } from '../primitives/block.ts'
-import { type Address, type Bytes, type Hash, type Key, keyOf, toHex } from '../primitives/bytes.ts'
+import { type Address, type Bytes, type Hash, isZero, type Key, keyOf, toHex } from '../primitives/bytes.ts'
 import { type BlockId, type Header, idOf } from '../primitives/header.ts'
 import { withRecoveredKeys } from '../primitives/klaytn-signing.ts'
 import type { Receipt } from '../primitives/receipt.ts'
@@ -9,7 +9,9 @@ import { KeelsonError } from '../runtime/errors.ts'
 import { LruCache } from '../runtime/lru.ts'
 import { MiB } from '../runtime/units.ts'
 import { BlockState } from '../state/block-state.ts'
+import { ProvenSource } from '../state/proven-source.ts'
 import type { StateSource } from '../state/source.ts'
+import { asDamage, StorageError } from '../store/database.ts'
 import { MAX_NUMBER } from '../store/keys.ts'
 import { blockHashesFor } from './block-hashes.ts'
 import { splitAddresses } from './block-store.ts'
@@ -118,7 +120,11 @@ export class Importer {
     const storedNow: BlockId[] = []
     const { result, update } = this.store.database.write(() => {
       const move = new HeadMove(this.store, this.chain, this.options, expectedBlocks)
-      return { result: work(move, storedNow), update: move.finish() }
+      try {
+        return { result: work(move, storedNow), update: move.finish() }
+      } catch (error) {
+        throw asDamage(error, 'a record')
+      }
     })
     if (update || storedNow.length > 0) this.onCommit({ stored: storedNow, update })
     return result
@@ -221,13 +227,33 @@ export class Importer {
     return execution
   }
 
-  private execute({ block, senders }: NewBlock, parent: Header, source: StateSource): Execution {
+  /** State is read unchecked, for speed. So a block is blamed only if it fails again on state that is proven. */
+  private execute(next: NewBlock, parent: Header, source: StateSource): Execution {
+    const hashes = blockHashesFor(this.chain, next.block.header)
+    const blockHash = (number: number): Hash => {
+      const hash = hashes(number)
+      return stored(isZero(hash) ? undefined : hash, `the hash of block ${number}`)
+    }
+    try {
+      return this.executeOn(next, parent, source, blockHash)
+    } catch (error) {
+      if (error instanceof StorageError) throw error
+      return this.executeOn(next, parent, new ProvenSource(source, parent.stateRoot), blockHash)
+    }
+  }
+
+  private executeOn(
+    { block, senders }: NewBlock,
+    parent: Header,
+    source: StateSource,
+    blockHash: (number: number) => Hash,
+  ): Execution {
     const { header } = block
     const state = new BlockState(source, parent.stateRoot)
     const outcome = executeBlock(block, senders, this.engine.rewards(header, block.uncles), state, {
       config: this.chain.config,
       beneficiary: this.engine.beneficiary(header),
-      blockHash: blockHashesFor(this.chain, header),
+      blockHash,
     })
     verifyOutcome(header, outcome, state)
     return { receipts: outcome.receipts, changes: state.changes(), diff: state.diff }

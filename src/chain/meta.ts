@@ -1,9 +1,10 @@
 import { type Bytes, fromHex, toHex } from '../primitives/bytes.ts'
 import type { ChainConfig } from '../primitives/chain-config.ts'
+import { checksummed } from '../store/checksummed.ts'
 import { type Database, damaged, StorageError, type Table } from '../store/database.ts'
 import { decodeNumber, encodeNumber } from '../store/keys.ts'
 
-/** Raise it, with a migration, whenever stored bytes change their meaning. */
+/** Raise it, with a migration, whenever stored bytes change their meaning. Its own record must keep its form. */
 export const FORMAT_VERSION = 1
 
 /** The numbers that describe a stored chain. Most are canonical block numbers. */
@@ -40,7 +41,7 @@ export class ChainMeta {
   private readonly table: Table
 
   constructor(database: Database) {
-    this.table = database.table('meta')
+    this.table = checksummed(database, 'meta')
   }
 
   find(marker: Marker): number | undefined {

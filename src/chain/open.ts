@@ -7,7 +7,7 @@ import type { Genesis } from '../primitives/genesis.ts'
 import type { Environment } from '../runtime/environment.ts'
 import { KeelsonError } from '../runtime/errors.ts'
 import { GiB, MiB } from '../runtime/units.ts'
-import type { Database } from '../store/database.ts'
+import { type Database, damaged } from '../store/database.ts'
 import { openLmdb } from '../store/lmdb.ts'
 import { lockDirectory } from '../store/lock.ts'
 import { createMemoryDatabase } from '../store/memory.ts'
@@ -89,6 +89,9 @@ export async function openChain(options: ChainOptions, environment: Environment)
 
 async function settleGenesis(store: ChainStore, { genesis, defaultGenesis }: ChainOptions): Promise<void> {
   if (store.meta.holdsChain()) return genesis && updateGenesis(store, genesis)
+  if ([...store.database.tables.values()].some((table) => table.size().entries > 0)) {
+    throw damaged('it holds records, but not its format')
+  }
   const first = genesis ?? (await defaultGenesis?.())
   if (!first) throw new KeelsonError('NO_CHAIN', 'the data directory holds no chain: run `keelson init GENESIS.json`')
   writeGenesis(store, first)

@@ -13,14 +13,13 @@ import type { ChainConfig } from '../primitives/chain-config.ts'
 import { type BlockId, decodeHeader, type Header } from '../primitives/header.ts'
 import { EMPTY_TRIE_ROOT, EMPTY_UNCLES_HASH } from '../primitives/keccak.ts'
 import { decodeSlimReceipts, type Receipt } from '../primitives/receipt.ts'
-import { DecodeError } from '../primitives/rlp-decode.ts'
 import { recoverSender } from '../primitives/transaction-codec.ts'
 import type { StateReader, WorldState } from '../primitives/world-state.ts'
 import { LruCache } from '../runtime/lru.ts'
 import { BlockState } from '../state/block-state.ts'
 import type { AccountChange } from '../state/changes.ts'
 import { hashedKey, readerOf, type StateSource, trieOf } from '../state/source.ts'
-import { damaged } from '../store/database.ts'
+import { asDamage } from '../store/database.ts'
 import { openLmdb } from '../store/lmdb.ts'
 import { lookUp } from '../trie/lookup.ts'
 import { type ChainStore, openChainStore } from './chain-store.ts'
@@ -232,10 +231,7 @@ export class StoredChain implements ChainReader {
     try {
       return id && read(id)
     } catch (error) {
-      // Callers take bad RLP for the fault of the block or the peer in hand.
-      throw error instanceof DecodeError
-        ? damaged(`a record of block ${id?.number} is wrong: ${error.message}`, error)
-        : error
+      throw asDamage(error, `a record of block ${id?.number}`)
     }
   }
 

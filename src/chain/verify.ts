@@ -99,6 +99,8 @@ function verifyHistory(store: ChainStore, chain: StoredChain): { blocks: number;
 export const verifyDatabase = defineJob(import.meta.url, 'verifyDatabase', (_: undefined, context): Verified => {
   const chain = storedChain(context)
   const { store } = chain
+  // First, since a garbled page would kill the process that read it through LMDB.
+  store.database.checkStructure()
   try {
     // Part of the way through a download the state is nobody's, but it must still agree with itself.
     const root = chain.stateDownload()?.root ?? chain.head().stateRoot

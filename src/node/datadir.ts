@@ -1,8 +1,8 @@
-import { mkdirSync } from 'node:fs'
 import { homedir } from 'node:os'
 import { join, resolve } from 'node:path'
 import type { DataPaths } from '../plugin/context.ts'
 import type { CoreSettings } from '../plugin/core-flags.ts'
+import { makeFolders } from '../runtime/atomic-file.ts'
 import { KeelsonError, messageOf } from '../runtime/errors.ts'
 
 const PRESET_FLAGS = ['mainnet', 'sepolia', 'hoodi'] as const
@@ -34,7 +34,7 @@ export function dataPaths(datadir: string): DataPaths {
 
 export function createDatadir({ root, chain }: DataPaths): void {
   try {
-    mkdirSync(chain, { recursive: true, mode: 0o700 })
+    makeFolders(chain)
   } catch (cause) {
     const message = `cannot use the data directory ${root} (${messageOf(cause)}): pick another --datadir`
     throw new KeelsonError('BAD_DATADIR', message, { cause })

@@ -1,15 +1,43 @@
 import { randomUUID } from 'node:crypto'
 import { closeSync, fsyncSync, mkdirSync, openSync, renameSync, rmSync, writeFileSync } from 'node:fs'
-import { basename, dirname, join } from 'node:path'
+import { basename, dirname, join, resolve } from 'node:path'
+import { codeOf } from './errors.ts'
+
+/** How Windows and some file systems refuse to flush a folder, and how one that we may not list is refused. */
+const FOLDER_NOT_FLUSHABLE: readonly unknown[] = ['EPERM', 'EISDIR', 'EINVAL', 'ENOTSUP', 'EACCES']
+
+export function flushFile(path: string, mode: 'r' | 'r+' = 'r+'): void {
+  const file = openSync(path, mode)
+  try {
+    fsyncSync(file)
+  } finally {
+    closeSync(file)
+  }
+}
+
+/** A new name in a folder survives a power cut only after this. */
+export function flushFolder(path: string): void {
+  try {
+    flushFile(path, 'r')
+  } catch (error) {
+    if (!FOLDER_NOT_FLUSHABLE.includes(codeOf(error))) throw error
+  }
+}
+
+/** Makes a folder and any above it, private and durable. */
+export function makeFolders(path: string): void {
+  const first = mkdirSync(resolve(path), { recursive: true, mode: 0o700 })
+  for (let made = resolve(path); first && made.startsWith(first); made = dirname(made)) flushFolder(dirname(made))
+}
 
 /** A hidden name beside `path`, for a file that will be renamed to it. No two writers get the same one. */
 export function temporaryPathFor(path: string): string {
   return join(dirname(path), `.${basename(path)}.${randomUUID()}.tmp`)
 }
 
-/** Readers see the old file or the whole new one, even after a crash. The file and new folders are private. */
+/** Readers see the old file or the whole new one, even after a power cut. The file and new folders are private. */
 export function writeFileAtomically(path: string, parts: readonly (Uint8Array | string)[]): void {
-  mkdirSync(dirname(path), { recursive: true, mode: 0o700 })
+  makeFolders(dirname(path))
   const temporary = temporaryPathFor(path)
   const file = openSync(temporary, 'wx', 0o600)
   try {
@@ -20,6 +48,7 @@ export function writeFileAtomically(path: string, parts: readonly (Uint8Array | 
       closeSync(file)
     }
     renameSync(temporary, path)
+    flushFolder(dirname(path))
   } finally {
     rmSync(temporary, { force: true })
   }

@@ -3,6 +3,7 @@ import { type Address, type Bytes, EMPTY_BYTES, type Hash, padLeft, trimLeadingZ
 import { keccak256 } from '../primitives/keccak.ts'
 import { decodeWith, type RlpReader } from '../primitives/rlp-decode.ts'
 import { encodeRlp } from '../primitives/rlp-encode.ts'
+import { asDamage } from '../store/database.ts'
 
 export interface SlotChange {
   /** Undefined when the slot went with its destroyed account: the state keeps only hashes of slots. */
@@ -26,7 +27,11 @@ export function packAccount(account: Account | undefined): Bytes {
 }
 
 export function unpackAccount(packed: Bytes | undefined): Account | undefined {
-  return packed?.length ? decodeAccount(packed) : undefined
+  try {
+    return packed?.length ? decodeAccount(packed) : undefined
+  } catch (error) {
+    throw asDamage(error, 'an account')
+  }
 }
 
 export function encodeChanges(changes: readonly AccountChange[]): Bytes {

@@ -1,6 +1,7 @@
 import { type Account, encodeSlimAccount } from '../primitives/account.ts'
 import { type Bytes, fromKey, type Hash, type Key, padLeft, trimLeadingZeros, ZERO_HASH } from '../primitives/bytes.ts'
 import { EMPTY_TRIE_ROOT, keccak256 } from '../primitives/keccak.ts'
+import { checksummed } from '../store/checksummed.ts'
 import type { Database, Table } from '../store/database.ts'
 import { deleteRange, prefixRange } from '../store/keys.ts'
 import { sortedKeys } from '../store/sorted-writes.ts'
@@ -39,7 +40,8 @@ export class FlatState implements StateSource {
     this.nodeIndex = new NodeIndex(database)
     this.accounts = database.table('accounts')
     this.slots = database.table('slots')
-    this.codes = database.table('codes')
+    // The EVM keeps code by its hash, so a damaged copy must not reach it even once.
+    this.codes = checksummed(database, 'codes')
     this.accountNodes = database.table('accountNodes')
     this.storageNodes = database.table('storageNodes')
   }

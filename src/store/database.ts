@@ -1,5 +1,6 @@
 import type { Bytes } from '../primitives/bytes.ts'
-import { KeelsonError } from '../runtime/errors.ts'
+import { DecodeError } from '../primitives/rlp-decode.ts'
+import { codeOf, KeelsonError, messageOf } from '../runtime/errors.ts'
 
 /** The disk or the database failed. Never the fault of a block or a peer. */
 export class StorageError extends KeelsonError {}
@@ -10,6 +11,12 @@ export function damaged(what: string, cause?: unknown): StorageError {
     `the database is damaged: ${what}; restore a backup, or sync a new data directory`,
     { cause },
   )
+}
+
+/** For an error from decoding our own records. Callers take bad RLP for the fault of the block or the peer in hand. */
+export function asDamage(error: unknown, record: string): unknown {
+  const isDamage = error instanceof DecodeError || codeOf(error) === 'MISSING_TRIE_NODE'
+  return isDamage ? damaged(`${record} is wrong: ${messageOf(error)}`, error) : error
 }
 
 export interface Range {
@@ -43,6 +50,8 @@ export interface Table {
 
 /** Reads made with no `await` between them see one consistent state. */
 export interface Database {
+  /** Its folder, for messages. */
+  readonly path: string
   table(name: string): Table
   /** The tables opened so far, by name. */
   readonly tables: ReadonlyMap<string, Table>
@@ -50,5 +59,7 @@ export interface Database {
   write<T>(work: () => T): T
   /** Lets go of the current read view, so that the next read sees what other threads and processes committed. */
   refresh(): void
+  /** Reads all of its pages, but not what they hold. Throws `DAMAGED`. */
+  checkStructure(): void
   close(): Promise<void>
 }

@@ -2,8 +2,11 @@ import { existsSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import type * as Lmdb from 'lmdb'
 import type { Bytes } from '../primitives/bytes.ts'
-import { assert, messageOf } from '../runtime/errors.ts'
-import { type Database, type Entry, type Range, StorageError, type Table, type TableSize } from './database.ts'
+import { assert } from '../runtime/errors.ts'
+import type { Database, Entry, Range, Table, TableSize } from './database.ts'
+import { failure } from './failure.ts'
+import { dataFileIn, MAX_READERS, prepareFiles } from './files.ts'
+import { checkPages } from './pages.ts'
 
 export interface LmdbOptions {
   readonly readOnly?: boolean | undefined
@@ -19,33 +22,29 @@ type TreeStats = Record<
 >
 
 const MAX_TABLES = 64
-/** Each thread and each isolated plugin takes a slot or two. */
-const MAX_READERS = 512
+/** A few milliseconds of reading: all of a small database, and the tops of a large one's trees. */
+const PAGES_CHECKED_AT_OPEN = 512
 const BINARY = { encoding: 'binary', keyEncoding: 'binary' } as const
 
-function failure(code: string, action: string, path: string, cause: unknown): StorageError {
-  return new StorageError(code, `cannot ${action} the database in ${path}: ${messageOf(cause)}`, { cause })
-}
+/** A commit is on disk when it returns, so whatever we announce survives a power cut. */
+const DURABLE = { overlappingSync: false, noSync: false, noMetaSync: false, useWritemap: false } as const
 
 /** The environment in the folder `path`, with none of this file's wrapping. */
 export function openEnvironment(path: string, { readOnly = false, mapBytes }: LmdbOptions = {}): Lmdb.RootDatabase {
   // The package is one bundled file as CommonJS, which loads several times faster than its modules.
   const lmdb: typeof Lmdb = createRequire(import.meta.url)('lmdb')
+  const options = { ...DURABLE, readOnly, noSubdir: false, maxDbs: MAX_TABLES, maxReaders: MAX_READERS }
   try {
-    // The library would make the folder even for a reader.
-    if (readOnly && !existsSync(path)) throw new Error('there is none')
-    return lmdb.open({
-      path,
-      readOnly,
-      noSubdir: false,
-      maxDbs: MAX_TABLES,
-      maxReaders: MAX_READERS,
-      // A commit is on disk when it returns, so whatever we announce survives a power cut.
-      overlappingSync: false,
-      ...(mapBytes ? { mapSize: mapBytes } : {}),
-    })
+    if (readOnly) {
+      // The library would make the folder even for a reader.
+      if (!existsSync(dataFileIn(path))) throw new Error('there is none')
+    } else {
+      prepareFiles(path, (draft) => void lmdb.open({ ...options, path: draft }).close())
+      checkPages(dataFileIn(path), PAGES_CHECKED_AT_OPEN)
+    }
+    return lmdb.open({ ...options, path, ...(mapBytes ? { mapSize: mapBytes } : {}) })
   } catch (error) {
-    throw failure('OPEN_FAILED', 'open', path, error)
+    throw failure('open', path, error)
   }
 }
 
@@ -67,7 +66,7 @@ class LmdbTable implements Table {
       value.set(new Uint8Array(view.buffer, view.byteOffset, view.length))
       return value
     } catch (error) {
-      throw failure('READ_FAILED', 'read', this.owner.path, error)
+      throw failure('read', this.owner.path, error)
     }
   }
 
@@ -77,7 +76,7 @@ class LmdbTable implements Table {
     try {
       yield* this.raw.getRange(options)
     } catch (error) {
-      throw failure('READ_FAILED', 'read', this.owner.path, error)
+      throw failure('read', this.owner.path, error)
     }
   }
 
@@ -86,7 +85,7 @@ class LmdbTable implements Table {
     try {
       this.raw.putSync(key, value)
     } catch (error) {
-      throw failure('WRITE_FAILED', 'write', this.owner.path, error)
+      throw failure('write', this.owner.path, error)
     }
   }
 
@@ -95,7 +94,7 @@ class LmdbTable implements Table {
     try {
       this.raw.removeSync(key)
     } catch (error) {
-      throw failure('WRITE_FAILED', 'write', this.owner.path, error)
+      throw failure('write', this.owner.path, error)
     }
   }
 
@@ -127,7 +126,7 @@ class LmdbDatabase implements Database {
       if (!raw) throw new Error(`it has no table "${name}"`)
       table = new LmdbTable(raw, this)
     } catch (error) {
-      throw failure('OPEN_FAILED', 'open', this.path, error)
+      throw failure('open', this.path, error)
     }
     this.tables.set(name, table)
     return table
@@ -149,7 +148,7 @@ class LmdbDatabase implements Database {
       })
       return result as T
     } catch (error) {
-      throw inWork ? error : failure('WRITE_FAILED', 'write', this.path, error)
+      throw inWork ? error : failure('write', this.path, error)
     } finally {
       this.writing = false
     }
@@ -157,6 +156,10 @@ class LmdbDatabase implements Database {
 
   refresh(): void {
     this.root.resetReadTxn()
+  }
+
+  checkStructure(): void {
+    checkPages(dataFileIn(this.path))
   }
 
   close(): Promise<void> {

@@ -81,6 +81,7 @@ export function createMemoryDatabase(): Database {
   const tables = new Map<string, Table>()
   const transaction: Transaction = { rollback: undefined }
   return {
+    path: 'memory',
     tables,
     table(name) {
       const table = tables.get(name) ?? new MemoryTable(transaction)
@@ -101,6 +102,7 @@ export function createMemoryDatabase(): Database {
       }
     },
     refresh() {},
+    checkStructure() {},
     async close() {},
   }
 }

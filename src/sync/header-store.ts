@@ -2,6 +2,7 @@ import { copyOf } from '../primitives/bytes.ts'
 import { type BlockId, decodeHeader, type Header } from '../primitives/header.ts'
 import { readList } from '../primitives/rlp-decode.ts'
 import { encodeRlp } from '../primitives/rlp-encode.ts'
+import { checksummed } from '../store/checksummed.ts'
 import type { Database, Table } from '../store/database.ts'
 import { deleteRange, encodeNumber } from '../store/keys.ts'
 
@@ -24,7 +25,7 @@ export class HeaderStore {
 
   constructor(database: Database) {
     this.database = database
-    this.table = database.table('sync-headers')
+    this.table = checksummed(database, 'sync-headers')
   }
 
   get(number: number): Header | undefined {

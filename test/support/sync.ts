@@ -3,6 +3,7 @@ import { verifyDatabase } from '../../src/chain/verify.ts'
 import { readList } from '../../src/primitives/rlp-decode.ts'
 import { encodeRlp } from '../../src/primitives/rlp-encode.ts'
 import { SnapCode } from '../../src/protocols/snap/types.ts'
+import { createMemoryDatabase } from '../../src/store/memory.ts'
 import { simulatedEnvironment } from '../../src/testing/index.ts'
 
 /** The reader of a chain in memory that has executed these blocks. Any number of servers can share it. */
@@ -11,6 +12,15 @@ export async function executedChain(genesis, blocks) {
   const { refusal } = await writer.importBlocks(blocks.map(({ raw }) => raw))
   if (refusal) throw new Error(refusal.message)
   return reader
+}
+
+export function copyOfDatabase(database) {
+  const copy = createMemoryDatabase()
+  copy.write(() => {
+    for (const [name, table] of database.tables)
+      for (const { key, value } of table.range()) copy.table(name).put(key, value)
+  })
+  return copy
 }
 
 /** A reader that is whichever one `current` gives, for a peer whose chain grows or reorganises. */

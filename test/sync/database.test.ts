@@ -5,6 +5,7 @@ import { fromBigInt } from '../../src/primitives/bytes.ts'
 import { nextBaseFee } from '../../src/primitives/fees.ts'
 import { createHeader } from '../../src/primitives/header.ts'
 import { decodeChanges, encodeChanges } from '../../src/state/changes.ts'
+import { checksummed } from '../../src/store/checksummed.ts'
 import { compressed } from '../../src/store/compressed.ts'
 import { openLmdb } from '../../src/store/lmdb.ts'
 import { createMemoryDatabase } from '../../src/store/memory.ts'
@@ -12,13 +13,14 @@ import { SCRIBE } from '../../src/testing/block-filler.ts'
 import { ChainMaker } from '../../src/testing/chain-maker.ts'
 import { simulatedEnvironment } from '../../src/testing/index.ts'
 import { keelson } from '../support/node.ts'
-import { flipBit, verified } from '../support/sync.ts'
+import { copyOfDatabase, flipBit, verified } from '../support/sync.ts'
 import { temporaryFolder } from '../support/temporary.ts'
 
 const word = (value) => fromBigInt(BigInt(value), 32)
 const stored = { ...SCRIBE, address: Buffer.alloc(20, 7), storage: [{ slot: word(1), value: word(2) }] }
 const fill = (block, index) =>
   index < 8 && block.send({ to: SCRIBE.address, data: Buffer.concat([word(index % 3), word(index + 1)]) })
+const CHECKSUMMED = ['canonical', 'numbers', 'headers', 'bodies', 'senders', 'receipts', 'changes', 'codes']
 const raws = (blocks) => blocks.map(({ raw }) => raw)
 
 describe('verify', async () => {
@@ -30,15 +32,12 @@ describe('verify', async () => {
 
   /** A chain like the sound one, but for what `damage` does to the last record of a table. */
   async function damaged(name, damage) {
-    const copy = createMemoryDatabase()
-    for (const [tableName, table] of sound.tables) {
-      copy.write(() => {
-        for (const { key, value } of table.range()) copy.table(tableName).put(key, value)
-      })
-    }
+    const copy = copyOfDatabase(sound)
     const { reader } = await open(copy)
-    const [{ key, value }] = copy.table(name).range({ reverse: true, limit: 1 })
-    copy.write(() => damage(copy.table(name), key, value))
+    // Under a good checksum, so that it takes the deeper checks to find it.
+    const table = CHECKSUMMED.includes(name) ? checksummed(copy, name) : copy.table(name)
+    const [{ key, value }] = table.range({ reverse: true, limit: 1 })
+    copy.write(() => damage(table, key, value))
     return reader
   }
 

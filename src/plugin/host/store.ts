@@ -1,6 +1,7 @@
 import { deserialize, serialize } from 'node:v8'
 import type { Bytes } from '../../primitives/bytes.ts'
 import { KeelsonError } from '../../runtime/errors.ts'
+import { checksummed } from '../../store/checksummed.ts'
 import type { Database } from '../../store/database.ts'
 import type { Store, StoreRange } from '../storage.ts'
 
@@ -67,7 +68,7 @@ export class PluginDatabase {
   }
 
   private storeOf(name: string): Store {
-    const table = () => this.opened().table(name)
+    const table = () => checksummed(this.opened(), name)
     return {
       get(key) {
         const bytes = table().get(keyBytes(key))

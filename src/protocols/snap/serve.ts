@@ -7,6 +7,7 @@ import { DecodeError, type RlpReader, readList } from '../../primitives/rlp-deco
 import { encoded, encodeRlp, type RlpValue } from '../../primitives/rlp-encode.ts'
 import { MiB } from '../../runtime/units.ts'
 import { trieOf } from '../../state/source.ts'
+import { asDamage } from '../../store/database.ts'
 import { decodePath } from '../../trie/node.ts'
 import { FIRST_KEY, LAST_KEY, proveRange } from '../../trie/range-proof.ts'
 import { type KeyRange, SnapCode } from './types.ts'
@@ -37,6 +38,15 @@ function readSome<T>(list: RlpReader, read: (items: RlpReader) => T): T[] {
   return items
 }
 
+/** Bad RLP in the request is the peer's fault, and in a stored node it is not. */
+function fromTries<T>(read: () => T): T {
+  try {
+    return read()
+  } catch (error) {
+    throw asDamage(error, 'a trie node')
+  }
+}
+
 interface Collected {
   readonly pairs: RlpValue[]
   readonly last: Key | undefined
@@ -63,10 +73,10 @@ function accountRange(fields: RlpReader, chain: ChainReader): RlpValue[] {
   const root = fields.hash()
   const range = { origin: keyOf(fields.hash()), limit: keyOf(fields.hash()) }
   const budget = readBudget(fields)
-  const state = chain.servedState(root)
+  const state = fromTries(() => chain.servedState(root))
   if (!state) return [[], []]
   const { pairs, last } = collect(state, '', range, budget)
-  return [pairs, proveRange(trieOf(state.source), root, range.origin, last)]
+  return [pairs, fromTries(() => proveRange(trieOf(state.source), root, range.origin, last))]
 }
 
 function storageRanges(fields: RlpReader, chain: ChainReader): RlpValue[] {
@@ -74,7 +84,7 @@ function storageRanges(fields: RlpReader, chain: ChainReader): RlpValue[] {
   const owners = readSome(fields.list(), (items) => keyOf(items.hash()))
   let range = { origin: readBound(fields, FIRST_KEY), limit: readBound(fields, LAST_KEY) }
   const budget = readBudget(fields)
-  const state = chain.servedState(root)
+  const state = fromTries(() => chain.servedState(root))
   const lists: RlpValue[] = []
   let used = 0
   for (const owner of owners) {
@@ -83,7 +93,7 @@ function storageRanges(fields: RlpReader, chain: ChainReader): RlpValue[] {
     const { pairs, last, bytes, isCut } = collect(state, owner, range, STORAGE_SLACK * budget - used)
     if (pairs.length > 0) lists.push(pairs)
     if (isCut || range.origin !== FIRST_KEY) {
-      return [lists, proveRange(trieOf(state.source, owner), account.storageRoot, range.origin, last)]
+      return [lists, fromTries(() => proveRange(trieOf(state.source, owner), account.storageRoot, range.origin, last))]
     }
     used += bytes
     if (used >= budget) break
@@ -135,7 +145,7 @@ function trieNodes(fields: RlpReader, chain: ChainReader): RlpValue[] {
   const root: Hash = fields.hash()
   const pathSets = fields.list()
   const budget = readBudget(fields)
-  const state = chain.servedState(root)
+  const state = fromTries(() => chain.servedState(root))
   return [state ? fill(requestedNodes(pathSets, state), budget) : []]
 }
 
