@@ -67,8 +67,8 @@ export class Program {
   }
 
   /** Polls until the probe gives something. Fails with the end of the log if time runs out, or the process ends. */
-  async until<T>(what: string, probe: () => T | Promise<T>, patienceMs = DEFAULT_PATIENCE_MS) {
-    for (const deadlineMs = Date.now() + patienceMs; Date.now() < deadlineMs; await pause(POLL_MS)) {
+  async until<T>(what: string, probe: () => T | Promise<T>, patienceMs = DEFAULT_PATIENCE_MS, pollMs = POLL_MS) {
+    for (const deadlineMs = Date.now() + patienceMs; Date.now() < deadlineMs; await pause(pollMs)) {
       if (this.exitCode !== undefined) throw this.failure(`ended while waiting for ${what}`)
       const value = await probe()
       if (value) return value

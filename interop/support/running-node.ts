@@ -2,6 +2,9 @@ import { connect } from 'node:net'
 import type { NodeInfo, PeerInfo } from '../../src/p2p/types.ts'
 import type { Program } from './process.ts'
 
+/** Benchmarks time a start by it. */
+const READY_POLL_MS = 10
+
 /** One JSON-RPC call over a connection of its own. Both geth and Keelson end a reply with a newline. */
 async function callIpc(path: string, method: string, params: unknown[]): Promise<unknown> {
   const socket = connect(path).setEncoding('utf8')
@@ -31,7 +34,7 @@ export class RunningNode {
 
   async ready(): Promise<this> {
     const ask = (): Promise<NodeInfo | undefined> => this.rpc<NodeInfo>('admin_nodeInfo').catch(() => undefined)
-    this.enode = ((await this.program.until('its IPC socket', ask)) as NodeInfo).enode
+    this.enode = ((await this.program.until('its IPC socket', ask, undefined, READY_POLL_MS)) as NodeInfo).enode
     return this
   }
 
