@@ -1,7 +1,7 @@
 import { fromHex, type Hash } from './bytes.ts'
 import type { ChainConfig } from './chain-config.ts'
 import { chainConfigFromJson } from './chain-config-json.ts'
-import type { Genesis } from './genesis.ts'
+import type { Genesis, GenesisAccount } from './genesis.ts'
 import { parseGenesis } from './genesis-json.ts'
 import { DNS_LIST_KEY, PUBLIC_NETWORKS } from './public-networks.ts'
 
@@ -34,10 +34,11 @@ const ACCOUNTS: Record<PresetName, () => Promise<object>> = {
   hoodi: async () => (await import('@ethereumjs/genesis/hoodi')).hoodiGenesis,
 }
 
-function unpack(account: PackedAccount): object {
-  if (typeof account === 'string') return { balance: account }
-  const [balance, code, slots = [], nonce] = account
-  return { balance, code, nonce, storage: Object.fromEntries(slots) }
+/** Not through the reader of genesis files, whose checks would slow a node's first start. */
+function unpack([address, account]: [string, PackedAccount]): GenesisAccount {
+  const [balance = '0', code = '', slots = [], nonce = '0'] = typeof account === 'string' ? [account] : account
+  const storage = slots.map(([slot, value]) => ({ slot: fromHex(slot), value: fromHex(value) }))
+  return { address: fromHex(address), balance: BigInt(balance), nonce: BigInt(nonce), code: fromHex(code), storage }
 }
 
 export function presetInfo(name: PresetName): PresetInfo {
@@ -50,7 +51,6 @@ export function presetInfo(name: PresetName): PresetInfo {
 export async function loadPreset(name: PresetName): Promise<Preset> {
   const info = presetInfo(name)
   const { config, header } = PUBLIC_NETWORKS[name]
-  const accounts: [string, PackedAccount][] = Object.entries(await ACCOUNTS[name]())
-  const alloc = Object.fromEntries(accounts.map(([address, account]) => [address, unpack(account)]))
-  return { ...info, genesis: { ...parseGenesis({ ...header, config, alloc }), config: info.config } }
+  const alloc = Object.entries(await ACCOUNTS[name]()).map(unpack)
+  return { ...info, genesis: { ...parseGenesis({ ...header, config, alloc: {} }), config: info.config, alloc } }
 }

@@ -11,8 +11,9 @@ const BACK_DOORS = [
   /^src\/(rpc\/server|p2p\/network|protocols\/eth\/eth|sync\/sync)\.ts$/,
 ]
 
-/** Any package, and the layers that do a node's work. */
-const HEAVY = /^(?!src\/|node:)|^src\/(evm|execution|state|trie|store|consensus|builder|protocols|sync|gossip|light)\//
+/** Any package, what loads WebAssembly or a native library, and the layers that do a node's work. */
+const HEAVY =
+  /^(?!src\/|node:)|^src\/(primitives\/(keccak|secp256k1)\.ts$|(evm|execution|state|trie|store|consensus|builder|protocols|sync|gossip|light)\/)/
 
 function importsOf(file, pattern) {
   const specifiers = [...readFileSync(file, 'utf8').matchAll(pattern)].map(([, specifier]) => specifier)

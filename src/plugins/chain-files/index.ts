@@ -1,4 +1,5 @@
-import { definePlugin, KeelsonError } from '../../plugin/index.ts'
+import { definePlugin } from '../../plugin/plugin.ts'
+import { KeelsonError } from '../../runtime/errors.ts'
 
 export default definePlugin({
   name: 'chain-files',

@@ -1,4 +1,4 @@
-import { defineFlags } from '../../plugin/index.ts'
+import { defineFlags } from '../../plugin/flags.ts'
 
 export const ethFlags = defineFlags({
   'rpc.gascap': {

@@ -1,4 +1,5 @@
-import { KeelsonError, type Settings } from '../../plugin/index.ts'
+import type { Settings } from '../../plugin/index.ts'
+import { KeelsonError } from '../../runtime/errors.ts'
 import type { natsFlags } from './flags.ts'
 
 export interface Destination {

@@ -1,4 +1,5 @@
-import { type Command, definePlugin } from '../../plugin/index.ts'
+import type { Command } from '../../plugin/index.ts'
+import { definePlugin } from '../../plugin/plugin.ts'
 import { newNetworkFlags } from './flags.ts'
 
 const command: Command<typeof newNetworkFlags> = {

@@ -1,4 +1,4 @@
-import { definePlugin } from '../../plugin/index.ts'
+import { definePlugin } from '../../plugin/plugin.ts'
 
 export default definePlugin({
   name: 'recovery',

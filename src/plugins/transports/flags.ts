@@ -1,4 +1,4 @@
-import { defineFlags, MAX_PORT } from '../../plugin/index.ts'
+import { defineFlags, MAX_PORT } from '../../plugin/flags.ts'
 import { DEFAULT_IPC_NAME } from '../../rpc/transports/ipc-path.ts'
 
 const address = { type: 'string', default: '127.0.0.1', placeholder: 'IP' } as const

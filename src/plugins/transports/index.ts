@@ -1,4 +1,4 @@
-import { definePlugin } from '../../plugin/index.ts'
+import { definePlugin } from '../../plugin/plugin.ts'
 import { transportFlags } from './flags.ts'
 
 export default definePlugin({
