@@ -8,7 +8,8 @@ import { recoverSender } from '../primitives/transaction-codec.ts'
 import type { TransactionPlace } from '../protocols/les/messages.ts'
 import { KeelsonError } from '../runtime/errors.ts'
 import { Feed } from '../runtime/feed.ts'
-import { checkForBlock, outlookOf } from '../txpool/admission.ts'
+import { checkBump, checkForBlock, outlookOf } from '../txpool/admission.ts'
+import { DEFAULT_LIMITS } from '../txpool/limits.ts'
 import { decodeNetworkForm } from '../txpool/network-form.ts'
 import { rejection } from '../txpool/rejection.ts'
 import type { AccountTransactions, PooledTransaction, PoolView, Verdict } from '../txpool/types.ts'
@@ -90,6 +91,11 @@ export class Relay implements PoolView {
     const keyObjection = outlook.rules.accountKeys && (await checkProvenKeys(pooled, this.light.state, outlook.head))
     if (keyObjection) refuse(keyObjection)
     if (this.get(hash)) refuse(rejection('ALREADY_KNOWN'))
+    // A full node would drop such a replacement without a word, and the first would no longer be watched.
+    for (const rival of this.rivalsOf(pooled)) {
+      const tooCheap = checkBump({ tx, lane: 'plain' }, rival, DEFAULT_LIMITS)
+      if (tooCheap) refuse(tooCheap)
+    }
     if (this.entries.size >= MAX_TRANSACTIONS) refuse(rejection('POOL_FULL'))
 
     const entry: Entry = { pooled, absentAt: outlook.head.number, accountNonce: nonce, sentTo: [] }
@@ -99,10 +105,9 @@ export class Relay implements PoolView {
       this.entries.delete(keyOf(hash))
       throw new KeelsonError('REFUSED_BY_PEERS', `peers refused the transaction: ${refusals[0]}`)
     }
-    for (const { pooled: other } of this.waiting()) {
-      const isReplaced = other !== pooled && other.sender.equals(sender) && other.tx.nonce === tx.nonce
-      if (isReplaced) this.discard(other.hash)
-    }
+    // A better one may have replaced it while it was being sent.
+    if (!this.entries.has(keyOf(hash))) return hash
+    for (const rival of this.rivalsOf(pooled)) if (rival.tx.maxFeePerGas < tx.maxFeePerGas) this.discard(rival.hash)
     this.journal.set(keyOf(hash), { raw: tx.raw, absentAt: entry.absentAt })
     this.announceable.emit([pooled])
     return hash
@@ -178,6 +183,13 @@ export class Relay implements PoolView {
 
   private waiting(): Entry[] {
     return [...this.entries.values()].filter(({ settled }) => !settled)
+  }
+
+  /** The other pending transactions with the same sender and nonce. */
+  private rivalsOf({ hash, sender, tx }: PooledTransaction): PooledTransaction[] {
+    return this.waiting()
+      .map(({ pooled }) => pooled)
+      .filter((other) => other.tx.nonce === tx.nonce && other.sender.equals(sender) && !other.hash.equals(hash))
   }
 
   private forget(key: Key): void {

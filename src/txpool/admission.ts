@@ -95,7 +95,11 @@ function checkFunds({ cost, tx }: Entry, account: AccountQueue, replaced: Entry 
   return rejection('INSUFFICIENT_FUNDS', detail)
 }
 
-function checkBump({ tx, lane }: Entry, { tx: old }: Entry, limits: PoolLimits): Verdict | undefined {
+export function checkBump(
+  { tx, lane }: Pick<Entry, 'tx' | 'lane'>,
+  { tx: old }: Pick<Entry, 'tx'>,
+  limits: PoolLimits,
+): Verdict | undefined {
   const percent = BigInt(100 + (lane === 'blob' ? limits.blobPriceBump : limits.priceBump))
   const raises = (fee: 'maxFeePerGas' | 'maxPriorityFeePerGas' | 'maxFeePerBlobGas'): boolean =>
     tx[fee] > old[fee] && tx[fee] >= (old[fee] * percent) / 100n

@@ -148,3 +148,18 @@ test('a transaction that cannot be mined is refused, with the reason', async () 
   await expect(send(from, 2)).rejects.toThrow('already known')
   expect(await light.call('txpool_status')).toEqual({ pending: '0x0', queued: '0x1' })
 })
+
+test('a replacement must pay more, though full nodes give no reply that would say so', async () => {
+  const world = lightWorld({ blocks: 1, transactions: 0 })
+  const { maker } = world
+  const light = await world.addLight([await world.addFull()])
+  await world.reached(light)
+  const send = (gwei) =>
+    light.call('eth_sendRawTransaction', toHex(scribeTransaction(maker, maker.accounts[0], 0, gwei * 10n ** 9n).raw))
+  const pending = async () => Object.values((await light.call('txpool_content')).pending)[0][0].hash
+  const first = await send(100n)
+  await expect(send(105n)).rejects.toThrow('replacement transaction underpriced')
+  expect(await pending()).toBe(first)
+  const second = await send(110n)
+  expect(await pending()).toBe(second)
+})

@@ -29,7 +29,8 @@ export interface Retention {
 }
 
 /** Where the methods get the chain from. A full node reads its database; nothing here needs the data to be at hand. */
-export interface ChainSource extends Pick<ChainReader, 'config' | 'genesis' | 'head' | 'safe' | 'finalized'> {
+export interface ChainSource
+  extends Pick<ChainReader, 'config' | 'genesis' | 'head' | 'safe' | 'finalized' | 'oldestState'> {
   /** Tells when the head has moved. */
   readonly updates: Subscribable<unknown>
   header(ref: BlockRef): Eventually<Header | undefined>

@@ -7,13 +7,20 @@ export interface ChainWalk {
   readonly steps: readonly ChainStep[]
   /** Where the next walk starts. */
   readonly reached: Header
+  /** The steps leave out blocks that joined the chain since the start. */
+  readonly hasGap?: boolean | undefined
 }
+
+/** A light client that leaps to a trusted head proves this many of the headers between, for its watchers. */
+const MAX_BRIDGED_BLOCKS = 256
 
 /** From a block that was once the head toward the head, by at most `maxBlocks` new blocks. */
 export async function walkFrom(source: ChainSource, start: Header, maxBlocks: number): Promise<ChainWalk> {
-  // A light client that was far behind has leapt to a trusted block, and has no headers to walk by.
-  if (start.number < source.retention().blocks.oldestBlock) {
-    return { steps: [{ header: source.head(), removed: false }], reached: source.head() }
+  const { oldestBlock } = source.retention().blocks
+  const isFirstLeap = start.number === 0 && oldestBlock > 0
+  if (isFirstLeap || oldestBlock - start.number > MAX_BRIDGED_BLOCKS) {
+    const head = source.head()
+    return { steps: [{ header: head, removed: false }], reached: head, hasGap: !isFirstLeap }
   }
   const steps: ChainStep[] = []
   let reached = start
@@ -24,7 +31,7 @@ export async function walkFrom(source: ChainSource, start: Header, maxBlocks: nu
   }
   steps.reverse()
   // A fast or snap sync stores blocks beyond the head, and then leaps from the genesis to its pivot.
-  const pivot = reached.number === 0 ? source.retention().state.oldestBlock : 0
+  const pivot = reached.number === 0 ? source.oldestState() : 0
   if (pivot > 0) reached = (await source.header(pivot - 1)) ?? reached
   for (let count = 0; count < maxBlocks && reached.number < source.head().number; count++) {
     const next = await source.header(reached.number + 1)

@@ -1,9 +1,10 @@
-import { type Hash, toQuantity } from '../../primitives/bytes.ts'
+import { type Hash, type Key, keyOf, toQuantity } from '../../primitives/bytes.ts'
 import type { ChainConfig } from '../../primitives/chain-config.ts'
 import { blobBaseFeeOf, nextBaseFee, nextExcessBlobGas } from '../../primitives/fees.ts'
 import type { Header } from '../../primitives/header.ts'
 import { rulesAt } from '../../primitives/rules.ts'
 import { GAS_PER_BLOB } from '../../primitives/transaction.ts'
+import { LruCache } from '../../runtime/lru.ts'
 import { serverError } from '../errors.ts'
 import { type JsonObject, quantityIfAny } from '../json/values.ts'
 import { asBlockNumber, asCount, asNumber, BadValue, listOf, optional, readParams } from '../params.ts'
@@ -27,21 +28,22 @@ const MAX_PERCENTILES = 100
 /** Up to `count` headers that end with `last`, oldest first. */
 async function headersUpTo(source: ChainSource, last: Header, count: number): Promise<Header[]> {
   const headers: Header[] = []
-  for (let header: Header | undefined = last; header && headers.length < count; ) {
+  for (let header: Header | undefined = last; header; ) {
     headers.push(header)
-    header = header.number > 0 ? await source.header(header.parentHash) : undefined
+    header = header.number > 0 && headers.length < count ? await source.header(header.parentHash) : undefined
   }
   return headers.reverse()
 }
 
-async function sampleTip(source: ChainSource, head: Header): Promise<bigint | undefined> {
+/** `known` has each block's cheap tip, so that a light client does not fetch 20 blocks again for each new one. */
+async function sampleTip(source: ChainSource, head: Header, known: LruCache<Key, bigint>): Promise<bigint | undefined> {
   const busy = (await headersUpTo(source, head, SAMPLED_BLOCKS)).filter(({ gasUsed }) => gasUsed > 0n)
   if (busy.length === 0) return undefined
-  const tips = await source.tips(
-    busy.map(({ hash }) => hash),
-    [CHEAP_PERCENTILE],
-  )
-  const tip = tips.flat().sort(ascending)[Math.floor((busy.length - 1) * SUGGESTED_SHARE)] ?? 0n
+  const old = busy.flatMap(({ hash }) => known.get(keyOf(hash)) ?? [])
+  const missing = busy.map(({ hash }) => hash).filter((hash) => !known.has(keyOf(hash)))
+  const fresh = missing.length > 0 ? (await source.tips(missing, [CHEAP_PERCENTILE])).flat() : []
+  for (const [index, hash] of missing.entries()) known.set(keyOf(hash), fresh[index] ?? 0n)
+  const tip = [...old, ...fresh].sort(ascending)[Math.floor((busy.length - 1) * SUGGESTED_SHARE)] ?? 0n
   return tip < MAX_SUGGESTED_TIP ? tip : MAX_SUGGESTED_TIP
 }
 
@@ -49,10 +51,11 @@ export type TipOracle = () => Promise<bigint>
 
 /** Never suggests less than this node's own pool takes. */
 export function tipOracle({ source, pool }: Backend): TipOracle {
+  const known = new LruCache<Key, bigint>(2 * SAMPLED_BLOCKS)
   let sampled: { head: Hash; tip: bigint | undefined } | undefined
   return async () => {
     const head = source.head()
-    if (!sampled?.head.equals(head.hash)) sampled = { head: head.hash, tip: await sampleTip(source, head) }
+    if (!sampled?.head.equals(head.hash)) sampled = { head: head.hash, tip: await sampleTip(source, head, known) }
     const minimum = pool()?.minimumTip()
     const tip = sampled.tip ?? (minimum === 0n ? 0n : UNSAMPLED_TIP)
     return minimum !== undefined && tip < minimum ? minimum : tip

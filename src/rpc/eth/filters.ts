@@ -26,12 +26,24 @@ interface Filter {
   close?: (() => void) | undefined
 }
 
-/** A poll that fails leaves the filter where it was, and polls take turns so that none repeats another. */
-function chainChanges(source: ChainSource, maxItems: number, describe: (step: ChainStep) => Promise<unknown[]>) {
+/**
+ * A poll that fails leaves the filter where it was, and polls take turns so that none repeats another. A filter that
+ * `mindsGaps` fails once to say which blocks it can never have, and then goes on after them.
+ */
+function chainChanges(
+  source: ChainSource,
+  { maxItems, mindsGaps }: { maxItems: number; mindsGaps: boolean },
+  describe: (step: ChainStep) => Promise<unknown[]>,
+) {
   let position = source.head()
   let turn: Promise<unknown> = Promise.resolve()
   async function poll(): Promise<unknown[]> {
-    const { steps, reached } = await walkFrom(source, position, MAX_BLOCKS_PER_POLL)
+    const { steps, reached, hasGap } = await walkFrom(source, position, MAX_BLOCKS_PER_POLL)
+    if (hasGap && mindsGaps) {
+      const message = `the head leapt ahead, and this filter missed blocks ${position.number + 1} to ${reached.number}`
+      position = reached
+      throw serverError(`${message}: ask eth_getLogs for them`)
+    }
     let items: unknown[] = []
     for (const step of steps) {
       items = items.concat(await describe(step))
@@ -56,12 +68,12 @@ function logFilter({ source, logLimits }: Backend, criteria: LogCriteria): Filte
   }
   const describe = async (step: ChainStep): Promise<LogJson[]> =>
     !blockHash && coversBlock(criteria, step.header.number) ? logsOfStep(source, step, criteria) : []
-  return { criteria, changes: chainChanges(source, logLimits.maxLogs, describe) }
+  return { criteria, changes: chainChanges(source, { maxItems: logLimits.maxLogs, mindsGaps: true }, describe) }
 }
 
 function blockFilter({ source }: Backend): Filter {
   const describe = async ({ header, removed }: ChainStep) => (removed ? [] : [toHex(header.hash)])
-  return { changes: chainChanges(source, MAX_BLOCKS_PER_POLL, describe) }
+  return { changes: chainChanges(source, { maxItems: MAX_BLOCKS_PER_POLL, mindsGaps: false }, describe) }
 }
 
 function pendingFilter(backend: Backend, full: boolean): Filter {

@@ -1,3 +1,4 @@
+import { UNPROVEN } from '../../light/retriever.ts'
 import { toHex } from '../../primitives/bytes.ts'
 import { sleep } from '../../runtime/clock.ts'
 import { codeOf } from '../../runtime/errors.ts'
@@ -39,18 +40,29 @@ class ChainFeeds {
   }
 
   private async catchUp(signal: AbortSignal): Promise<void> {
-    const { source } = this.backend
+    const { source, env } = this.backend
     this.isWalking = true
     while (this.isBehind && this.heads.size + this.logs.size > 0 && !signal.aborted) {
       this.isBehind = false
-      const { steps, reached } = await walkFrom(source, this.position, BLOCKS_PER_WALK)
-      for (const step of steps) await this.announce(step, signal)
-      this.position = reached
-      if (steps.length >= BLOCKS_PER_WALK) await new Promise(setImmediate)
-      this.isBehind ||= steps.length >= BLOCKS_PER_WALK
+      await this.walk(signal).catch((error) => {
+        signal.throwIfAborted()
+        env.log.warn('Subscribers missed blocks', { after: this.position.number, error })
+        this.position = source.head()
+      })
     }
     if (this.isBehind) this.position = source.head()
     this.isWalking = false
+  }
+
+  private async walk(signal: AbortSignal): Promise<void> {
+    const { source, env } = this.backend
+    const { steps, reached, hasGap } = await walkFrom(source, this.position, BLOCKS_PER_WALK)
+    if (hasGap) env.log.warn('Subscribers missed blocks', { after: this.position.number, before: reached.number })
+    for (const step of steps) await this.announce(step, signal)
+    this.position = reached
+    if (steps.length < BLOCKS_PER_WALK) return
+    await new Promise(setImmediate)
+    this.isBehind = true
   }
 
   private async announce(step: ChainStep, signal: AbortSignal): Promise<void> {
@@ -58,7 +70,7 @@ class ChainFeeds {
     if (!step.removed) this.heads.emit(headerJson(step.header))
   }
 
-  /** A flood of other calls delays subscribers, and loses them nothing. */
+  /** A flood of other calls, or a light client's want of peers, delays subscribers and loses them nothing. */
   private async logsOf(step: ChainStep, signal: AbortSignal): Promise<LogJson[]> {
     const { source, env } = this.backend
     for (;;) {
@@ -66,7 +78,10 @@ class ChainFeeds {
         return await logsOfStep(source, step, EVERY_LOG)
       } catch (error) {
         signal.throwIfAborted()
-        if (codeOf(error) !== 'BUSY' && codeOf(error) !== RpcCode.unavailable) {
+        const code = codeOf(error)
+        // Peers need not keep a block that has left the chain.
+        const mayCome = code === UNPROVEN && this.logs.size > 0 && (await source.isCanonical(step.header))
+        if (code !== 'BUSY' && code !== RpcCode.unavailable && !mayCome) {
           env.log.warn("Subscribers missed a block's logs", { number: step.header.number, error })
           return []
         }

@@ -28,6 +28,8 @@ const BLOCKS_AT_ONCE = 16
 /** Each costs a peer a body and a list of receipts. */
 const MAX_LOG_BLOCKS = 4096
 
+const chainChanged = (): Error => serverError('the chain changed during the search: ask again')
+
 /** The chain of a light client: stored headers, and whatever can be proven against them. */
 export function lightSource(parts: LightChain): ChainSource {
   const { light, gasCap, callTimeoutMs } = parts
@@ -55,17 +57,20 @@ export function lightSource(parts: LightChain): ChainSource {
   async function logs(query: LogQuery): Promise<string> {
     async function logsOf(ref: number | Hash): Promise<WrittenLog[]> {
       const header = await (typeof ref === 'number' ? headers.find(ref) : headers.withHash(ref))
-      if (!header) throw serverError('the chain reorganised during the search')
+      if (!header) throw chainChanged()
       if (isZero(header.logsBloom)) return []
       return blockLogsJson(await executed(header))
         .filter((log) => matchesLog(query.filter, log))
         .map(writeLog)
     }
+    // While this header stays in the chain, each number of the search means one block.
+    const pinned = 'last' in query.blocks ? chain.header(Math.max(query.blocks.last, headers.oldestStored)) : undefined
     const found: WrittenLog[] = []
     for (const some of chunksOf(await candidates(query), BLOCKS_AT_ONCE)) {
       for (const log of (await Promise.all(some.map(logsOf))).flat()) found.push(log)
       if (found.length > query.maxLogs) break
     }
+    if (pinned && !chain.isCanonical(pinned)) throw chainChanged()
     return collectLogs(query, [found])
   }
 
@@ -76,6 +81,7 @@ export function lightSource(parts: LightChain): ChainSource {
     head: () => chain.head(),
     safe: () => trusted.marked.safe ?? chain.safe(),
     finalized: () => trusted.marked.finalized ?? chain.finalized(),
+    oldestState: () => chain.oldestState(),
     header: (ref) => headers.find(ref),
     isCanonical: (block) => headers.isCanonical(block),
     totalDifficulty: (hash) => headers.totalDifficulty(hash),

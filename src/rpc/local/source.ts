@@ -78,6 +78,7 @@ export function localSource(local: LocalChain): ChainSource {
     head: () => chain.head(),
     safe: () => chain.safe(),
     finalized: () => chain.finalized(),
+    oldestState: () => chain.oldestState(),
     header: (ref) => chain.header(ref),
     isCanonical: (block) => chain.isCanonical(block),
     totalDifficulty: (hash) => chain.totalDifficulty(hash),
