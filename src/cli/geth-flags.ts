@@ -24,7 +24,7 @@ const MEANINGLESS: readonly (readonly [names: RegExp, why: string])[] = [
   [/^(goerli|holesky|rinkeby|ropsten|kiln|testnet)$/, 'that network has ended'],
   [/^(override\..+)$/, 'forks are scheduled by `keelson init`'],
   [
-    /^(pprof.*|.+profilerate|cpuprofile|go-execution-trace|trace|vm.+|debug\..+)$/,
+    /^(pprof.*|pyroscope.*|.+profilerate|cpuprofile|go-execution-trace|trace|vm.+|debug\..+)$/,
     "it is for debugging geth's own code",
   ],
   [/^(gogc|memorylimit|crypto\.kzg)$/, "it tunes geth's own code"],
@@ -35,7 +35,7 @@ const MEANINGLESS: readonly (readonly [names: RegExp, why: string])[] = [
   [/^(beacon|blsync)\..+$/, 'Keelson has no beacon light client'],
   [/^(http|ws)\.rpcprefix$/, 'JSON-RPC is served on every path'],
   [/^(shh.*|gpo.+|whitelist|exitwhensynced|identity|jspath|docroot|nocompaction|stateless-self-validation)$/, ''],
-  [/^(dashboard\.refresh|show-deprecated-flags|era\.format|snap\.v2)$/, ''],
+  [/^(header|dashboard\.refresh|show-deprecated-flags|era\.format|snap\.v2)$/, ''],
   [/^(ulc|txpool|blobpool|miner|light|rpc|eth|engine)\..+$/, ''],
 ]
 

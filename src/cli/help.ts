@@ -1,6 +1,6 @@
 import type { Command } from '../plugin/command.ts'
 import { CORE_FLAGS } from '../plugin/core-flags.ts'
-import type { Flag, Flags, FlagType } from '../plugin/flags.ts'
+import type { Flag, FlagType } from '../plugin/flags.ts'
 import type { AnyPlugin } from '../plugin/plugin.ts'
 import { synopsis } from './commands.ts'
 
@@ -19,19 +19,35 @@ function section(title: string, rows: readonly (readonly [string, string])[]): s
   return rows.length > 0 ? [[`${title}:`, ...rows.map(line)].join('\n')] : []
 }
 
-function flagRow([name, flag]: [string, Flag]): [string, string] {
-  const value = flag.placeholder ?? flag.choices?.join('|') ?? PLACEHOLDERS[flag.type]
-  const fallback = String(flag.default ?? '')
-  return [`--${name} ${value}`, `${flag.description ?? ''}${fallback && ` (default: ${fallback})`}`]
+type NamedFlag = readonly [name: string, flag: Flag]
+
+export const flagUsage = (name: string, flag: Flag): string =>
+  `--${name} ${flag.placeholder ?? flag.choices?.join('|') ?? PLACEHOLDERS[flag.type]}`.trimEnd()
+
+/** Each flag once, under the name of the node's group or the first plugin that has it. */
+export function flagGroups(plugins: readonly AnyPlugin[]): [title: string, flags: NamedFlag[]][] {
+  const groups = new Map<string, NamedFlag[]>()
+  const seen = new Set<string>()
+  const owners = [...Object.entries(CORE_FLAGS), ...plugins.map(({ name, flags = {} }) => [name, flags] as const)]
+  for (const [title, flags] of owners) {
+    for (const [name, flag] of Object.entries(flags)) {
+      if (!seen.has(name)) groups.set(title, [...(groups.get(title) ?? []), [name, flag]])
+      seen.add(name)
+    }
+  }
+  return [...groups]
 }
 
-const flagSection = (title: string, flags: Flags = {}): string[] => section(title, Object.entries(flags).map(flagRow))
+function flagRow([name, flag]: NamedFlag): [string, string] {
+  const fallback = String(flag.default ?? '')
+  return [flagUsage(name, flag), `${flag.description ?? ''}${fallback && ` (default: ${fallback})`}`]
+}
 
 export function commandHelp(command: Command): string {
   return [
     `Usage: keelson ${synopsis(command)} [FLAGS]`,
     command.description,
-    ...flagSection('Flags', command.flags),
+    ...section('Flags', Object.entries(command.flags ?? {}).map(flagRow)),
     'The flags that `keelson --help` lists apply too.\n',
   ].join('\n\n')
 }
@@ -44,8 +60,7 @@ export function generalHelp(plugins: readonly AnyPlugin[], commands: readonly Co
       'Commands',
       commands.map((command) => [synopsis(command), command.description]),
     ),
-    ...Object.entries(CORE_FLAGS).flatMap(([group, flags]) => flagSection(`Flags (${group})`, flags)),
-    ...plugins.flatMap(({ name, flags }) => flagSection(`Flags (${name} plugin)`, flags)),
+    ...flagGroups(plugins).flatMap(([title, flags]) => section(`Flags (${title})`, flags.map(flagRow))),
     '`keelson COMMAND --help` describes a command, and `keelson --version` gives the version.\n',
   ]
   return parts.join('\n\n')

@@ -1,7 +1,12 @@
 import { defineFlags, type Flags, MAX_PORT, type SettingsOf, type SettingValues } from './flags.ts'
 
 const chain = defineFlags({
-  datadir: { type: 'path', description: 'Data directory', placeholder: 'DIR', gethKey: 'Node.DataDir' },
+  datadir: {
+    type: 'path',
+    description: 'Data directory, by default ~/.keelson',
+    placeholder: 'DIR',
+    gethKey: 'Node.DataDir',
+  },
   mainnet: { type: 'boolean', description: 'Ethereum mainnet, the default for a new directory' },
   sepolia: { type: 'boolean', description: 'The Sepolia test network' },
   hoodi: { type: 'boolean', description: 'The Hoodi test network' },
@@ -36,7 +41,12 @@ const sync = defineFlags({
     gethKey: 'Eth.StateHistory',
   },
   'serve.nodedata': { type: 'boolean', description: 'Index trie nodes by hash, so that old peers can fast-sync' },
-  cache: { type: 'integer', min: 16, placeholder: 'MIB', description: 'Memory for caches' },
+  cache: {
+    type: 'integer',
+    min: 16,
+    placeholder: 'MIB',
+    description: 'Memory for the buffers of import, by default an eighth of all memory, up to 512',
+  },
   nothreads: { type: 'boolean', description: 'Do all work on the main thread, which saves memory on a small chain' },
 })
 
@@ -69,7 +79,7 @@ const peers = defineFlags({
   bootnodes: {
     type: 'list',
     placeholder: 'ENODES',
-    description: 'Nodes to find the network through',
+    description: 'Nodes to find the network through, as enode URLs or records',
     gethKey: 'Node.P2P.BootstrapNodes',
   },
   nodiscover: { type: 'boolean', description: 'Do not look for peers', gethKey: 'Node.P2P.NoDiscovery' },

@@ -10,6 +10,7 @@ import { toHex } from '../../src/primitives/bytes.ts'
 import { compressPublicKey } from '../../src/primitives/secp256k1.ts'
 import { SCRIBE } from '../../src/testing/block-filler.ts'
 import { ChainMaker, eventually, startTestNode } from '../../src/testing/index.ts'
+import { example, runExample } from '../support/manual.ts'
 import { RECIPIENT } from '../support/transactions.ts'
 import { holders, KEYS_ON, multiSig, roleBased, single } from './support.ts'
 
@@ -50,6 +51,14 @@ async function expectKeyOnEveryNode(account, key) {
     expect(reported).toEqual(accountKeyToJson(key))
   }
 }
+
+test("the manual's rotation with caver-js works", async () => {
+  const owner = maker.accounts.at(-1)
+  const code = example('docs/account-keys.md', 'new Caver').replace('http://127.0.0.1:8545', url)
+  const given = { Caver, address: hex(owner), newPublicKey: toHex(ann.publicKey), oldPrivateKey: toHex(owner.key) }
+  await onceInStep(runExample(code, given))
+  await expectKeyOnEveryNode(owner, single(ann))
+})
 
 test('caver-js rotates a key, spends from 2 of 3, uses roles and has a sponsor pay', async () => {
   const caver = new Caver(url)

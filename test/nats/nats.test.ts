@@ -9,6 +9,7 @@ import { destinationOf } from '../../src/plugins/nats/destination.ts'
 import { toHex } from '../../src/primitives/bytes.ts'
 import { genesisToJson } from '../../src/primitives/genesis-json.ts'
 import { ChainMaker, eventually } from '../../src/testing/index.ts'
+import { example, runExample } from '../support/manual.ts'
 import { keelson, LOOPBACK_FLAGS, nodeForTest, spawnKeelson } from '../support/node.ts'
 import { findProgram, testNeeding } from '../support/programs.ts'
 import { temporaryFolder } from '../support/temporary.ts'
@@ -194,6 +195,24 @@ natsTest('a block that was cut short and then left the chain is finished, and re
   await broker.use((manager) => manager.streams.delete('KEELSON'))
   await third.importBlocks(maker.extend(1))
   expect(rebuild(await broker.readUpTo(maker.head)).chain).toEqual(await chainOf(third, 1))
+})
+
+natsTest("the manual's consumer follows a reorg", async () => {
+  const broker = await startBroker()
+  const node = await nodeForTest({ settings: { 'nats.url': broker.url() } })
+  const { maker } = node
+  const [first] = maker.extend(1)
+  await node.importBlocks([first, ...maker.extend(1)])
+  await broker.readUpTo(maker.head)
+  const fork = maker.extend(2, { parent: first.header })
+  await node.importBlocks(fork)
+  const connection = await connect({ servers: new URL(broker.url()).host, ...LOGIN })
+  onTestFinished(() => connection.close())
+  const code = example('docs/nats.md', 'consume()')
+    .replace(/await connect\(.*?\)/, 'connection')
+    .replace('else chain.pop()', '$&\nif (chain.length === 4) break')
+  const hashes = await runExample(code, { connection }, 'chain.slice(1).map(({ hash }) => hash)')
+  expect(hashes).toEqual([first, ...fork].map(({ header }) => toHex(header.hash)))
 })
 
 natsTest('two nodes share a stream without duplicates, and a node of another chain is refused', async () => {

@@ -3,6 +3,7 @@ import { describe, expect, onTestFinished, test } from 'vitest'
 import { fromBigInt, fromHex, keccak256, toBigInt, toHex, toQuantity } from '../../src/plugin/index.ts'
 import { randomInt } from '../../src/runtime/random.ts'
 import { eventually, seededRandom, testPlugin } from '../../src/testing/index.ts'
+import { example, runExample } from '../support/manual.ts'
 import { nodeForTest } from '../support/node.ts'
 
 const TRANSFER = keccak256(Buffer.from('Transfer(address,address,uint256)')).toString('hex')
@@ -75,6 +76,12 @@ test.each([false, true])('the peer-count reporter waits for its flag and reports
   await other.stop()
   await eventually(() => counts().length === 3)
   expect(counts()).toEqual([0, 1, 0])
+})
+
+test("the guide's test of the indexer counts what a reorg left", async () => {
+  const given = { token: TOKENS[0], data: fromBigInt(2n, 32) }
+  const totals = await runExample(example('docs/plugins.md', 'testPlugin'), given, 'totals')
+  expect(totals).toEqual({ transfers: '0x7', volume: '0xe' })
 })
 
 test('the indexer has under 60 lines', () => {
