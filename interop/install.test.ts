@@ -58,7 +58,9 @@ function barePath(lab, node) {
   const folder = join(lab.folder, 'bin')
   mkdirSync(folder)
   symlinkSync(resolve(node), join(folder, 'node'))
-  for (const name of ['npm', 'git', 'sh']) symlinkSync(realpathSync(findProgram(name)), join(folder, name))
+  // The last three are for git's own scripts.
+  for (const name of ['npm', 'git', 'sh', 'basename', 'sed', 'uname'])
+    symlinkSync(realpathSync(findProgram(name)), join(folder, name))
   return folder
 }
 
