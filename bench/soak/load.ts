@@ -4,8 +4,7 @@ import { connect } from 'node:net'
 import { setTimeout as pause } from 'node:timers/promises'
 import { WebSocket } from 'ws'
 import { createNode } from '../../src/node/create-node.ts'
-import { devKeys } from '../../src/plugins/dev/accounts.ts'
-import { CHAIN_ID } from '../../src/plugins/devnet/genesis.ts'
+import { DEV_CHAIN_ID, devKeys } from '../../src/plugins/dev/accounts.ts'
 import { accountOf } from '../../src/plugins/devnet/keys.ts'
 import { fromBigInt, toHex } from '../../src/primitives/bytes.ts'
 import { BLANK_TRANSACTION, TxType } from '../../src/primitives/transaction.ts'
@@ -49,7 +48,7 @@ export async function sending({ members }: Devnet, scribe: string): Promise<Step
       return { key, member, nonce: BigInt(nonce) }
     }),
   )
-  const common = { ...BLANK_TRANSACTION, type: TxType.dynamicFee, chainId: CHAIN_ID, gasLimit: 100_000n }
+  const common = { ...BLANK_TRANSACTION, type: TxType.dynamicFee, chainId: DEV_CHAIN_ID, gasLimit: 100_000n }
   const fees = { maxPriorityFeePerGas: GWEI, maxFeePerGas: 10n * GWEI }
   return async () => {
     const sender = anyOf(senders)

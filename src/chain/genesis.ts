@@ -17,7 +17,7 @@ function genesisState({ config, alloc }: Genesis): BlockState {
   return createMemoryState(config.forkBlocks.accountKey === 0 ? withKeyRegistry(alloc) : alloc)
 }
 
-export function genesisBlock(genesis: Genesis, state: BlockState = genesisState(genesis)): Block {
+function genesisBlock(genesis: Genesis, state: BlockState = genesisState(genesis)): Block {
   const header = createHeader({ ...genesis.header, stateRoot: state.root() })
   return createBlock(header, { transactions: [], uncles: [], withdrawals: header.withdrawalsRoot && [] })
 }

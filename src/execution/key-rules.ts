@@ -38,7 +38,7 @@ export function codeKindOf(code: Bytes): CodeKind {
   return delegateOf(code) ? 'delegation' : 'contract'
 }
 
-export function accountKeyOf(state: KeyState, address: Address): AccountKey {
+function accountKeyOf(state: KeyState, address: Address): AccountKey {
   return state.codeKind(address) === 'contract' ? FAIL_KEY : state.storedKey(address)
 }
 

@@ -42,7 +42,7 @@ export function intrinsicGas(rules: Rules, tx: TransactionFields): IntrinsicGas 
   return { initial: BigInt(gas), floor: rules.calldataFloor ? BigInt(floor) : 0n }
 }
 
-export function isTypeAllowed(rules: Rules, type: number): boolean {
+function isTypeAllowed(rules: Rules, type: number): boolean {
   switch (type) {
     case TxType.legacy:
       return true

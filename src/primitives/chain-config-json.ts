@@ -1,12 +1,27 @@
 // The `config` object of a genesis file, in geth's names.
 import { toHex, ZERO_ADDRESS } from './bytes.ts'
-import { type BlobParameters, type ChainConfig, TIME_FORKS, type TimeFork } from './chain-config.ts'
+import {
+  type BlobParameters,
+  type ChainConfig,
+  DEFAULT_CLIQUE_EPOCH,
+  TIME_FORKS,
+  type TimeFork,
+} from './chain-config.ts'
 import { jsonInteger } from './exact-json.ts'
-import { BESU_PETERSBURG_KEY, isUnknownForkKey, readForkSchedule } from './fork-schedule.ts'
+import { BESU_PETERSBURG_KEY, FORK_KEYS, isUnknownForkKey, readForkSchedule } from './fork-schedule.ts'
 import { JsonField } from './json-field.ts'
 
-/** EIP-225's suggestion, which geth uses for an epoch of zero. */
-const DEFAULT_CLIQUE_EPOCH = 30_000
+const KEYS = [
+  'chainId',
+  'clique',
+  'daoForkSupport',
+  'terminalTotalDifficulty',
+  'terminalTotalDifficultyPassed',
+  'blobSchedule',
+  'depositContractAddress',
+  ...FORK_KEYS,
+]
+const CLIQUE_KEYS = ['period', 'epoch', 'blockPeriodSeconds', 'epochLength', 'createEmptyBlocks']
 
 const FOREIGN_ENGINES = {
   ibft: 'IBFT',
@@ -108,6 +123,8 @@ function readKnownSettings(config: JsonField): ChainConfig {
 
 /** Reads a config that a user wrote, and refuses a chain that Keelson could not follow. */
 export function readChainConfig(config: JsonField): ChainConfig {
+  config.refuseSlips(KEYS)
+  config.optional('clique')?.refuseSlips(CLIQUE_KEYS)
   const settings = readKnownSettings(config)
   const unknown = unknownForks(config)[0]?.[1]
   if (unknown) throw unknown.error('schedules a fork that Keelson lacks: check its spelling, or remove it')

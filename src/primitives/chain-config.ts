@@ -30,6 +30,9 @@ export type BlockFork = (typeof BLOCK_FORKS)[number]
 export type FeatureFork = (typeof FEATURE_FORKS)[number]
 export type TimeFork = (typeof TIME_FORKS)[number]
 
+/** Blocks between checkpoints: EIP-225's suggestion, which geth uses for an epoch of zero. */
+export const DEFAULT_CLIQUE_EPOCH = 30_000
+
 export interface BlobParameters {
   /** Blobs a block. */
   readonly target: number

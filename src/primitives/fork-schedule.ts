@@ -28,11 +28,16 @@ const SKIPPABLE = /^(daoFork|.*Glacier|mergeNetsplit|bpo\d)$/
 
 export const BESU_PETERSBURG_KEY = 'constantinopleFixBlock'
 
+export const FORK_KEYS: readonly string[] = [
+  ...STEPS.map((step) => step.key),
+  ...FEATURE_FORKS.map((fork) => `${fork}Block`),
+  BESU_PETERSBURG_KEY,
+]
+
 /** Whether a key of `config` schedules a fork that Keelson lacks. */
 export function isUnknownForkKey(key: string): boolean {
-  const known = [...STEPS.map((step) => step.key), ...FEATURE_FORKS.map((fork) => `${fork}Block`), BESU_PETERSBURG_KEY]
   const folded = key.trim().toLowerCase()
-  return /(block|time|timestamp)$/.test(folded) && !known.some((name) => name.toLowerCase() === folded)
+  return /(block|time|timestamp)$/.test(folded) && !FORK_KEYS.some((name) => name.toLowerCase() === folded)
 }
 
 type Starts = Map<Step['fork'], bigint>

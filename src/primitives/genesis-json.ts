@@ -43,6 +43,9 @@ const QUANTITY_FIELDS = [
   'excessBlobGas',
 ] as const
 
+const BYTES_FIELDS = ['parentHash', 'coinbase', 'extraData', 'mixHash', 'nonce'] as const
+const ACCOUNT_FIELDS = ['balance', 'nonce', 'code', 'storage']
+
 function readStorage(storage: JsonField | undefined): SlotWrite[] {
   const slots = new Map<Key, SlotWrite>()
   for (const [name, value] of storage?.entries() ?? []) {
@@ -53,6 +56,7 @@ function readStorage(storage: JsonField | undefined): SlotWrite[] {
 }
 
 function readAccount(name: string, account: JsonField): GenesisAccount {
+  account.refuseSlips(ACCOUNT_FIELDS)
   const code = account.optional('code')
   // Without code, an account that lacks a balance is a slip of the pen.
   const balance = code ? account.optional('balance') : account.field('balance')
@@ -109,6 +113,7 @@ function readExcessBlobGas(root: JsonField, hasBlobs: boolean): bigint | undefin
 }
 
 function readGenesis(root: JsonField): Genesis {
+  root.refuseSlips(['config', 'alloc', ...QUANTITY_FIELDS, ...BYTES_FIELDS])
   const config = readChainConfig(root.field('config'))
   const header = readHeader(root, config)
   const startsMerged = header.difficulty >= (config.terminalTotalDifficulty ?? Number.POSITIVE_INFINITY)
@@ -155,8 +160,7 @@ function accountToJson({ balance, nonce, code, storage }: GenesisAccount): Recor
 /** Write it with `toExactJson`, since it may hold bigints. */
 export function genesisToJson({ config, header, alloc }: Genesis): Record<string, unknown> {
   const json: Record<string, unknown> = { config: chainConfigToJson(config) }
-  for (const name of ['parentHash', 'coinbase', 'extraData', 'mixHash', 'nonce'] as const)
-    json[name] = toHex(header[name])
+  for (const name of BYTES_FIELDS) json[name] = toHex(header[name])
   for (const name of QUANTITY_FIELDS) {
     const value = header[name]
     if (value !== undefined) json[name] = toQuantity(value)

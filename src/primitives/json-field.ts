@@ -1,5 +1,6 @@
 // Reads JSON that people wrote for geth, accepting what geth accepts and naming the field when something is wrong.
 import { KeelsonError } from '../runtime/errors.ts'
+import { suggestion } from '../runtime/suggest.ts'
 import { type Bytes, fromKey, padLeft } from './bytes.ts'
 
 const MAX_SHOWN_CHARACTERS = 70
@@ -46,6 +47,15 @@ export class JsonField {
     const member = this.optional(name)
     if (!member) throw this.child(name, undefined).error('is missing')
     return member
+  }
+
+  /** Unknown members are passed over, as in geth. But one that is nearly a known name was meant to count. */
+  refuseSlips(known: readonly string[]): void {
+    for (const [name, member] of this.entries()) {
+      const folded = name.trim().toLowerCase()
+      const hint = known.some((other) => other.toLowerCase() === folded) ? '' : suggestion(folded, known)
+      if (hint) throw member.error(`is not a known key${hint}`)
+    }
   }
 
   text(): string {

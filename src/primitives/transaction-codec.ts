@@ -99,7 +99,7 @@ export function readTransaction(reader: RlpReader): Transaction {
   return decodeTransaction(readEnvelope(reader))
 }
 
-export function signingHash(tx: TransactionFields): Hash {
+function signingHash(tx: TransactionFields): Hash {
   const items = unsignedItems(tx)
   if (tx.type === TxType.legacy && tx.chainId !== undefined) items.push(tx.chainId, 0, 0)
   return keccak256(encodeRlp(items, typeByteOf(tx.type)))

@@ -12,3 +12,11 @@ export function parseDurationMs(text: string): number | undefined {
   if (text === '' || text.replace(PART, '') !== '') return undefined
   return [...text.matchAll(PART)].reduce((sum, [, count, unit = '']) => sum + Number(count) * (UNIT_MS[unit] ?? 0), 0)
 }
+
+/** @example formatDuration(75_000) // '1m15s' */
+export function formatDuration(ms: number): string {
+  const seconds = Math.round(ms / SECOND_MS)
+  if (seconds < 60) return `${(ms / SECOND_MS).toFixed(1)}s`
+  const minutes = Math.floor(seconds / 60)
+  return minutes < 60 ? `${minutes}m${seconds % 60}s` : `${Math.floor(minutes / 60)}h${minutes % 60}m`
+}

@@ -1,9 +1,10 @@
 import type { ChainReader } from '../chain/types.ts'
 import { toHex } from '../primitives/bytes.ts'
 import { every, type Timer } from '../runtime/clock.ts'
+import { formatDuration } from '../runtime/duration.ts'
 import type { Environment } from '../runtime/environment.ts'
 import { Feed } from '../runtime/feed.ts'
-import { formatDuration, MiB, SECOND_MS } from '../runtime/units.ts'
+import { MiB, SECOND_MS } from '../runtime/units.ts'
 import { SyncGauges } from './gauges.ts'
 import type { QueueProgress, StateProgress, SyncEvent, SyncProgress } from './types.ts'
 

@@ -3,6 +3,7 @@ import { expect, onTestFinished, test } from 'vitest'
 import { readConfigFile, settingsOfConfig } from '../../src/cli/config-file.ts'
 import { executeCall } from '../../src/execution/call.ts'
 import { createNode } from '../../src/index.ts'
+import { parseRecord, readEntry } from '../../src/p2p/discovery/record.ts'
 import { collectFlags } from '../../src/plugin/host/settings.ts'
 import { defineEvent, defineRequest, toHex } from '../../src/plugin/index.ts'
 import { BUILT_IN_PLUGINS } from '../../src/plugins/index.ts'
@@ -118,6 +119,13 @@ test("a light client's plugin reads proven state", async () => {
   const code = `return async () => {\n${example('docs/light.md', 'readOne')}\nreturn slots }`
   const read = await runExample(code, { context: contexts[0], address: ADDER.address, slot: word(1) })
   expect(await world.clock.settle(read())).toMatchObject([{ value: word(100) }])
+})
+
+test("a plugin adds to the node's record", async () => {
+  const node = await lightWorld({ blocks: 0 }).addFull()
+  await runExample(example('docs/discovery.md', 'setRecordEntry'), { context: { node: node.parts } })
+  const record = parseRecord((await node.call('admin_nodeInfo')).enr)
+  expect(readEntry(record, 'role', (reader) => reader.bytes().toString())).toBe('indexer')
 })
 
 test('a simulated host is cut off', async () => {

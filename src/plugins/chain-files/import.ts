@@ -1,9 +1,10 @@
 import { accessSync, constants, statSync } from 'node:fs'
 import { type FileBlock, readBlockFile } from '../../chain/files/read.ts'
 import { type ChainWriter, type CommandContext, type ImportResult, KeelsonError } from '../../plugin/index.ts'
+import { formatDuration } from '../../runtime/duration.ts'
 import { messageOf } from '../../runtime/errors.ts'
 import { unreadableFile } from '../../runtime/text-file.ts'
-import { formatDuration, KiB, MiB, SECOND_MS } from '../../runtime/units.ts'
+import { KiB, MiB, SECOND_MS } from '../../runtime/units.ts'
 import { createProgress } from './progress.ts'
 
 /** Execution cannot start until the first batch's signatures are checked, so that one is small. */

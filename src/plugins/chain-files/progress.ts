@@ -1,5 +1,6 @@
 import type { CommandContext } from '../../plugin/index.ts'
-import { formatDuration, SECOND_MS } from '../../runtime/units.ts'
+import { formatDuration } from '../../runtime/duration.ts'
+import { SECOND_MS } from '../../runtime/units.ts'
 
 const REDRAW_PERIOD_MS = 100
 /** Where there is no terminal, as often as geth reports. */

@@ -2,6 +2,11 @@ import { createHmac, pbkdf2Sync } from 'node:crypto'
 import { type Bytes, fromBigInt, toBigInt } from '../../primitives/bytes.ts'
 import { CURVE_ORDER, compressPublicKey, type PrivateKey, publicKeyOf } from '../../primitives/secp256k1.ts'
 
+/** geth's, which tools know as the local chain. */
+export const DEV_CHAIN_ID = 1337n
+export const DEV_ETHER_EACH = 1_000_000n
+export const DEV_FUNDS = DEV_ETHER_EACH * 10n ** 18n
+
 /** Known to everyone: Hardhat and Anvil use it too, so their examples and wallets work unchanged. */
 export const DEV_MNEMONIC = 'test test test test test test test test test test test junk'
 

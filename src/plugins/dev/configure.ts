@@ -1,13 +1,8 @@
 import { freshGenesis, fundedAccount } from '../../builder/fresh-genesis.ts'
 import type { Setup } from '../../plugin/index.ts'
 import { addressOf, publicKeyOf } from '../../primitives/secp256k1.ts'
-import { devKeys } from './accounts.ts'
+import { DEV_CHAIN_ID, DEV_FUNDS, devKeys } from './accounts.ts'
 import type { devFlags } from './flags.ts'
-
-/** geth's, which tools know as the local chain. */
-const CHAIN_ID = 1337n
-/** A million ether. */
-const FUNDS = 10n ** 24n
 
 export function configureDev(setup: Setup<typeof devFlags>): void {
   setup.setDefaults({ nodiscover: true, maxpeers: 0, addr: '127.0.0.1', port: 0 })
@@ -15,11 +10,11 @@ export function configureDev(setup: Setup<typeof devFlags>): void {
   // The same every time, so that a data directory can be opened again.
   setup.useGenesis(
     freshGenesis({
-      chainId: CHAIN_ID,
+      chainId: DEV_CHAIN_ID,
       engine: { kind: 'beacon' },
       timestamp: 0n,
       gasLimit: setup.settings['dev.gaslimit'],
-      alloc: devKeys().map((key) => fundedAccount(addressOf(publicKeyOf(key)), FUNDS)),
+      alloc: devKeys().map((key) => fundedAccount(addressOf(publicKeyOf(key)), DEV_FUNDS)),
     }),
   )
 }

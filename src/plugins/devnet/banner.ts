@@ -1,7 +1,7 @@
 import { toHex } from '../../plugin/index.ts'
 import { toChecksumAddress } from '../../primitives/checksum-address.ts'
-import { DEV_MNEMONIC, devKeys } from '../dev/accounts.ts'
-import { CHAIN_ID, ETHER_EACH, type Shape } from './genesis.ts'
+import { DEV_CHAIN_ID, DEV_ETHER_EACH, DEV_MNEMONIC, devKeys } from '../dev/accounts.ts'
+import type { Shape } from './genesis.ts'
 import { accountOf } from './keys.ts'
 import type { Started } from './messages.ts'
 
@@ -14,7 +14,7 @@ export function banner({ nodes, period }: Shape, front: Started, keptIn: string 
     RPC: front.http,
     WebSocket: front.ws,
     Dashboard: front.dashboard,
-    'Chain ID': String(CHAIN_ID),
+    'Chain ID': String(DEV_CHAIN_ID),
     Data: keptIn ?? 'temporary; --datadir keeps it',
   }
   const lines = [
@@ -22,7 +22,7 @@ export function banner({ nodes, period }: Shape, front: Started, keptIn: string 
     '',
     ...Object.entries(facts).flatMap(([name, value]) => (value ? [`  ${name.padEnd(11)}${value}`] : [])),
     '',
-    `Funded accounts, with ${ETHER_EACH.toLocaleString('en')} ether each. Everyone knows these keys:`,
+    `Funded accounts, with ${DEV_ETHER_EACH.toLocaleString('en')} ether each. Everyone knows these keys:`,
     '',
     ...accounts.slice(0, SHOWN_ACCOUNTS).map(({ address, key }) => `  ${toChecksumAddress(address)}  ${toHex(key)}`),
     `  and ${accounts.length - SHOWN_ACCOUNTS} more from "${DEV_MNEMONIC}"`,

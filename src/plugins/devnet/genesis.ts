@@ -2,12 +2,13 @@ import { existsSync } from 'node:fs'
 import { freshGenesis, fundedAccount } from '../../builder/fresh-genesis.ts'
 import { listedSigners } from '../../consensus/clique/header.ts'
 import { type CommandContext, KeelsonError } from '../../plugin/index.ts'
+import { DEFAULT_CLIQUE_EPOCH } from '../../primitives/chain-config.ts'
 import { genesisToJson, readGenesisFile } from '../../primitives/genesis-json.ts'
 import { BLANK_HEADER } from '../../primitives/header.ts'
 import { writeFileAtomically } from '../../runtime/atomic-file.ts'
 import { SECOND_MS } from '../../runtime/units.ts'
 import { PIVOT_DEPTH } from '../../sync/pivot.ts'
-import { devKeys } from '../dev/accounts.ts'
+import { DEV_CHAIN_ID, DEV_FUNDS, devKeys } from '../dev/accounts.ts'
 import type { devnetFlags } from './flags.ts'
 import { accountOf, MAX_SIGNERS, signerAccounts, trafficAccounts } from './keys.ts'
 
@@ -17,26 +18,22 @@ export interface Shape {
   readonly period: number
 }
 
-/** As with `--dev`: the ID that tools know as the local chain. */
-export const CHAIN_ID = 1337n
-export const ETHER_EACH = 1_000_000n
 /** Sealed before the network opens, so that a snap sync finds a pivot. */
 export const HISTORY_BLOCKS = PIVOT_DEPTH + 8
 
 const USUAL_NODES = 5
 const USUAL_PERIOD = 2
-const EPOCH = 30_000
 
 function writeGenesis(path: string, { signers, period }: Shape, nowMs: number): void {
   const funded = [...devKeys().map(accountOf), ...trafficAccounts()]
   const genesis = freshGenesis({
-    chainId: CHAIN_ID,
-    engine: { kind: 'clique', period, epoch: EPOCH },
+    chainId: DEV_CHAIN_ID,
+    engine: { kind: 'clique', period, epoch: DEFAULT_CLIQUE_EPOCH },
     config: { forkBlocks: { accountKey: 0 } },
     signers: signerAccounts()
       .slice(0, signers)
       .map(({ address }) => address),
-    alloc: funded.map(({ address }) => fundedAccount(address, ETHER_EACH * 10n ** 18n)),
+    alloc: funded.map(({ address }) => fundedAccount(address, DEV_FUNDS)),
     timestamp: BigInt(Math.floor(nowMs / SECOND_MS) - HISTORY_BLOCKS * period),
   })
   writeFileAtomically(path, [JSON.stringify(genesisToJson(genesis), null, 2)])

@@ -1,5 +1,6 @@
 import type { PluginContext } from '../../plugin/index.ts'
-import { formatDuration, MINUTE_MS, SECOND_MS } from '../../runtime/units.ts'
+import { formatDuration } from '../../runtime/duration.ts'
+import { MINUTE_MS, SECOND_MS } from '../../runtime/units.ts'
 import { durationSetting } from '../setting-values.ts'
 import type { metricsFlags } from './flags.ts'
 

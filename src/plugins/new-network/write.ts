@@ -7,6 +7,7 @@ import { typedPassword } from '../../keystore/password.ts'
 import { loadOrCreateNodeKey } from '../../keystore/secret-file.ts'
 import { formatEnode } from '../../p2p/enode.ts'
 import { type Address, type CommandContext, KeelsonError, type SettingValues, toHex } from '../../plugin/index.ts'
+import { DEFAULT_CLIQUE_EPOCH } from '../../primitives/chain-config.ts'
 import { genesisToJson } from '../../primitives/genesis-json.ts'
 import { publicKeyOf } from '../../primitives/secp256k1.ts'
 import { temporaryPathFor, writeFileAtomically } from '../../runtime/atomic-file.ts'
@@ -28,8 +29,6 @@ interface Member extends Host {
 
 /** A billion ether. */
 const FUNDS = 10n ** 27n
-/** Clique's usual blocks between checkpoints. */
-const EPOCH = 30_000
 /** Above the IDs of well-known chains, and within the 31 bits that every wallet takes. */
 const CHAIN_IDS = { first: 100_000_000, count: 2_000_000_000 }
 const PASSWORD_BYTES = 24
@@ -83,7 +82,7 @@ async function writeMembers(root: string, context: Context): Promise<string[]> {
   const members = await writeKeys(root, hosts, signers, context)
   const genesis = freshGenesis({
     chainId: BigInt(chainid),
-    engine: { kind: 'clique', period, epoch: EPOCH },
+    engine: { kind: 'clique', period, epoch: DEFAULT_CLIQUE_EPOCH },
     config: settings.accountkeys ? { forkBlocks: { accountKey: 0 } } : undefined,
     signers: members.flatMap(({ signer }) => (signer ? [signer] : [])),
     alloc: funded.map((address) => fundedAccount(address, FUNDS)),

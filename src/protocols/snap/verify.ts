@@ -38,7 +38,7 @@ export function readLeaves(trie: RangeClaim['trie'], list: Bytes): Leaf[] {
 }
 
 /** One result for each trie that the reply reaches. Throws `BAD_RANGE` at any lie. */
-export function proveRanges({ trie, roots, origin, reply }: RangeClaim): ProvenRange[] {
+function proveRanges({ trie, roots, origin, reply }: RangeClaim): ProvenRange[] {
   const lists = reply.lists.length > 0 ? reply.lists : [NO_LEAVES]
   try {
     return lists.map((list, index) => {
