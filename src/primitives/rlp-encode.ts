@@ -1,4 +1,4 @@
-import { type Bytes, EMPTY_BYTES, fromBigInt } from './bytes.ts'
+import { type Bytes, fromBigInt } from './bytes.ts'
 
 /** An item that is encoded already, to be placed as it is. */
 export interface EncodedRlp {
@@ -37,63 +37,97 @@ export function writePrefix(out: Bytes, at: number, base: number, payloadLength:
   return out.writeUIntBE(payloadLength, at + 1, lengthBytes)
 }
 
-const standsForItself = (bytes: Bytes): boolean => bytes.length === 1 && (bytes[0] as number) < STRING_BASE
+/** Small encodings are views of shared chunks, as Node's own small buffers are, since each allocation is costly. */
+const CHUNK_BYTES = 8192
+const MAX_PREFIX_BYTES = 7
+const MAX_SMALL_INTEGER = BigInt(Number.MAX_SAFE_INTEGER)
 
-function stringLength(bytes: Bytes): number {
-  return standsForItself(bytes) ? 1 : prefixLength(bytes.length) + bytes.length
-}
+/** Writes from the end toward the start, so that a list's length is known by the time that its prefix is due. */
+class BackwardWriter {
+  private chunk = Buffer.allocUnsafeSlow(CHUNK_BYTES)
+  /** The encoding in progress lies from here to `end`. What follows it has been given out. */
+  private start = CHUNK_BYTES
+  private end = CHUNK_BYTES
 
-function writeString(out: Bytes, at: number, bytes: Bytes): number {
-  const start = standsForItself(bytes) ? at : writePrefix(out, at, STRING_BASE, bytes.length)
-  out.set(bytes, start)
-  return start + bytes.length
-}
-
-/** Below this a number is written with no detour through hex. */
-const SMALL_INTEGER_LIMIT = 2 ** 48
-
-function integerBytes(value: bigint | number): Bytes {
-  if (value < 0 || value >= SMALL_INTEGER_LIMIT) return fromBigInt(BigInt(value))
-  const small = Number(value)
-  if (!Number.isInteger(small)) throw new RangeError(`${value} is not an integer`)
-  if (small === 0) return EMPTY_BYTES
-  const bytes = Buffer.allocUnsafe(byteLength(small))
-  bytes.writeUIntBE(small, 0, bytes.length)
-  return bytes
-}
-
-/** What to write, in order: strings, encoded items, and for each list the length of its payload. */
-type Plan = (Bytes | EncodedRlp | number)[]
-
-function measure(value: RlpValue, plan: Plan): number {
-  if (Array.isArray(value)) {
-    const slot = plan.push(0) - 1
-    let payloadLength = 0
-    for (const item of value) payloadLength += measure(item, plan)
-    plan[slot] = payloadLength
-    return prefixLength(payloadLength) + payloadLength
+  encode(value: RlpValue, typeByte: number | undefined): Bytes {
+    this.end = this.start
+    this.item(value)
+    if (typeByte !== undefined) this.byte(typeByte)
+    const encoding = this.chunk.subarray(this.start, this.end)
+    if (this.chunk.length === CHUNK_BYTES) return encoding
+    this.chunk = Buffer.allocUnsafeSlow(CHUNK_BYTES)
+    this.start = CHUNK_BYTES
+    return encoding
   }
-  const leaf = typeof value === 'object' ? (value as Bytes | EncodedRlp) : integerBytes(value)
-  plan.push(leaf)
-  return leaf instanceof Uint8Array ? stringLength(leaf) : leaf.rlp.length
+
+  private item(value: RlpValue): void {
+    if (typeof value === 'number') this.number(value)
+    else if (typeof value === 'bigint') this.bigint(value)
+    else if (Array.isArray(value)) this.list(value)
+    else if (ArrayBuffer.isView(value)) this.string(value)
+    else this.bytes((value as EncodedRlp).rlp)
+  }
+
+  private list(items: readonly RlpValue[]): void {
+    const before = this.end - this.start
+    for (let index = items.length - 1; index >= 0; index--) this.item(items[index] as RlpValue)
+    this.prefix(LIST_BASE, this.end - this.start - before)
+  }
+
+  private string(bytes: Bytes): void {
+    this.bytes(bytes)
+    if (bytes.length !== 1 || (bytes[0] as number) >= STRING_BASE) this.prefix(STRING_BASE, bytes.length)
+  }
+
+  private number(value: number): void {
+    if (!Number.isInteger(value) || value < 0) throw new RangeError(`${value} is not an unsigned integer`)
+    let length = 0
+    for (let rest = value; rest > 0; rest = Math.floor(rest / 256), length++) this.byte(rest % 256)
+    if (value === 0 || value >= STRING_BASE) this.byte(STRING_BASE + length)
+  }
+
+  private bigint(value: bigint): void {
+    if (value <= MAX_SMALL_INTEGER) this.number(Number(value))
+    else this.string(fromBigInt(value))
+  }
+
+  private prefix(base: number, payloadLength: number): void {
+    this.claim(prefixLength(payloadLength))
+    writePrefix(this.chunk, this.start, base, payloadLength)
+  }
+
+  private byte(value: number): void {
+    this.claim(1)
+    this.chunk[this.start] = value
+  }
+
+  private bytes(bytes: Bytes): void {
+    this.claim(bytes.length)
+    this.chunk.set(bytes, this.start)
+  }
+
+  private claim(length: number): void {
+    if (length > this.start) this.moveToNewChunk(length)
+    this.start -= length
+  }
+
+  private moveToNewChunk(room: number): void {
+    const written = this.end - this.start
+    const size = Math.max(CHUNK_BYTES, written + Math.max(written >> 1, room + 4 * MAX_PREFIX_BYTES))
+    const chunk = Buffer.allocUnsafeSlow(size)
+    this.chunk.copy(chunk, size - written, this.start, this.end)
+    this.chunk = chunk
+    this.start = size - written
+    this.end = size
+  }
 }
+
+const writer = new BackwardWriter()
 
 /**
  * With a `typeByte`, gives an EIP-2718 envelope.
  * @example encodeRlp([1n, Buffer.from('cat'), []]) // c6 01 83636174 c0
  */
 export function encodeRlp(value: RlpValue, typeByte?: number): Bytes {
-  const plan: Plan = []
-  let at = typeByte === undefined ? 0 : 1
-  const out = Buffer.allocUnsafe(at + measure(value, plan))
-  if (typeByte !== undefined) out[0] = typeByte
-  for (const step of plan) {
-    if (typeof step === 'number') at = writePrefix(out, at, LIST_BASE, step)
-    else if (step instanceof Uint8Array) at = writeString(out, at, step)
-    else {
-      out.set(step.rlp, at)
-      at += step.rlp.length
-    }
-  }
-  return out
+  return writer.encode(value, typeByte)
 }
