@@ -76,8 +76,8 @@ export class ServedStates {
   byHash(hash: Hash): Bytes | undefined {
     const { state } = this.store
     if (this.states.isStateless() || !state.nodeIndex.enabled) return undefined
-    const path = state.nodeIndex.pathOf(hash)
-    if (path !== undefined) return state.node(path)
+    const place = state.nodeIndex.locate(hash)
+    if (place) return state.node(place.owner, place.path)
     const recent = this.recentBlocks()
     recent.oldNodes ??= this.collectOldNodes(recent.headers)
     const key = keyOf(hash)
@@ -131,8 +131,11 @@ export class ServedStates {
       state.replay(stored(this.store.blocks.changes(header), `the undo record of block ${header.number}`), 'before')
       state.root()
       undone.diff.merge(state.diff)
-      const nodes = [...state.diff.nodes.values()].filter((node) => node.length > 0)
-      this.oldNodes.set(keyOf(header.hash), new Map(nodes.map((node) => [keyOf(keccak256(node)), node])))
+      const nodes = new Map<Key, Bytes>()
+      state.diff.nodes.forEachInOrder((_owner, _path, node) => {
+        if (node.length > 0) nodes.set(keyOf(keccak256(node)), node)
+      })
+      this.oldNodes.set(keyOf(header.hash), nodes)
     }
     return blocks.flatMap((header) => this.oldNodes.get(keyOf(header.hash)) ?? [])
   }

@@ -202,7 +202,7 @@ export class BlockState implements WorldState {
       const { key, value } = slot
       if (value === slot.inTrie || value.equals(slot.inTrie)) continue
       slot.inTrie = value
-      this.diff.setSlot(account.key, key, value)
+      this.diff.slots.set(account.key, key, value)
       updates.push({ key, value: isZero(value) ? undefined : encodeRlp(trimLeadingZeros(value)) })
     }
     const root = account.inTrie?.storageRoot ?? EMPTY_TRIE_ROOT

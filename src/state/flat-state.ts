@@ -4,15 +4,14 @@ import { EMPTY_TRIE_ROOT, keccak256 } from '../primitives/keccak.ts'
 import { checksummed } from '../store/checksummed.ts'
 import type { Database, Table } from '../store/database.ts'
 import { deleteRange, prefixRange } from '../store/keys.ts'
+import { passingKey } from '../store/passing-key.ts'
 import { sortedKeys } from '../store/sorted-writes.ts'
+import type { Path } from '../trie/node.ts'
 import { unpackAccount } from './changes.ts'
 import { NodeIndex } from './node-index.ts'
 import type { StateDiff } from './overlay.ts'
-import { packPath, unpackPath } from './packed-path.ts'
+import { type NodeLocation, packPath, unpackPath } from './packed-path.ts'
 import type { StateSource } from './source.ts'
-
-/** Nibbles in an account's key. No path in the state trie is this long, short of a hash collision. */
-const ACCOUNT_KEY_LENGTH = 64
 
 const SCAN_PAGE = 10_000
 
@@ -47,11 +46,11 @@ export class FlatState implements StateSource {
   }
 
   account(account: Key): Account | undefined {
-    return unpackAccount(this.accounts.get(fromKey(account)))
+    return unpackAccount(this.accounts.get(passingKey(account)))
   }
 
   slot(account: Key, slot: Key): Hash {
-    const value = this.slots.get(fromKey(account + slot))
+    const value = this.slots.get(passingKey(account, slot))
     return value ? padLeft(value, 32) : ZERO_HASH
   }
 
@@ -63,13 +62,13 @@ export class FlatState implements StateSource {
     return this.codes.get(codeHash)
   }
 
-  node(path: Key): Bytes | undefined {
-    return this.nodesFor(path).get(packPath(path))
+  node(owner: Key, path: Path): Bytes | undefined {
+    return this.nodesOf(owner).get(packPath(owner, path))
   }
 
   /** The root of an account's storage trie or, with no account, of the state trie, as the stored nodes have it. */
   storedRoot(account: Key = ''): Hash {
-    const root = this.node(account)
+    const root = this.node(account, '')
     return root ? keccak256(root) : EMPTY_TRIE_ROOT
   }
 
@@ -100,18 +99,15 @@ export class FlatState implements StateSource {
   }
 
   write(diff: StateDiff): void {
-    this.nodeIndex.update(diff.nodes, (path) => this.node(path))
+    this.nodeIndex.update(diff.nodes, this)
     for (const key of sortedKeys(diff.accounts)) {
       const account = diff.accounts.get(key)
-      putOrDelete(this.accounts, fromKey(key), account ? encodeSlimAccount(account) : undefined)
+      putOrDelete(this.accounts, passingKey(key), account ? encodeSlimAccount(account) : undefined)
     }
-    for (const account of sortedKeys(diff.slots)) {
-      const slots = diff.slots.get(account) as Map<Key, Hash>
-      for (const slot of sortedKeys(slots)) {
-        putOrDelete(this.slots, fromKey(account + slot), trimLeadingZeros(slots.get(slot) as Hash))
-      }
-    }
-    for (const path of sortedKeys(diff.nodes)) putOrDelete(this.nodesFor(path), packPath(path), diff.nodes.get(path))
+    diff.slots.forEachInOrder((account, slot, value) =>
+      putOrDelete(this.slots, passingKey(account, slot), trimLeadingZeros(value)),
+    )
+    diff.nodes.forEachInOrder((owner, path, node) => putOrDelete(this.nodesOf(owner), packPath(owner, path), node))
     this.writeCode(diff)
   }
 
@@ -121,7 +117,7 @@ export class FlatState implements StateSource {
   }
 
   // Read a page at a time, because the caller writes as it goes.
-  private *allNodes(): Iterable<[path: Key, node: Bytes]> {
+  private *allNodes(): Iterable<[NodeLocation, Bytes]> {
     for (const table of [this.accountNodes, this.storageNodes]) {
       for (let page = [...table.range({ limit: SCAN_PAGE })]; page.length > 0; ) {
         for (const { key, value } of page) yield [unpackPath(key), value]
@@ -130,7 +126,7 @@ export class FlatState implements StateSource {
     }
   }
 
-  private nodesFor(path: Key): Table {
-    return path.length < ACCOUNT_KEY_LENGTH ? this.accountNodes : this.storageNodes
+  private nodesOf(owner: Key): Table {
+    return owner ? this.storageNodes : this.accountNodes
   }
 }

@@ -3,12 +3,15 @@ import { keccak256 } from '../primitives/keccak.ts'
 import type { Database, Table } from '../store/database.ts'
 import { deleteRange, prefixRange } from '../store/keys.ts'
 import { SortedWrites } from '../store/sorted-writes.ts'
-import { packPath, unpackPath } from './packed-path.ts'
+import type { Path } from '../trie/node.ts'
+import type { OwnedMap } from './owned-map.ts'
+import { type NodeLocation, packPath, unpackPath } from './packed-path.ts'
+import type { StateSource } from './source.ts'
 
 /** Shorter than any entry's key. */
 const ENABLED = Buffer.of(0)
 
-const entryKey = (path: Key, node: Bytes): Bytes => Buffer.concat([keccak256(node), packPath(path)])
+const entryKey = (owner: Key, path: Path, node: Bytes): Bytes => Buffer.concat([keccak256(node), packPath(owner, path)])
 
 /** The paths of the head's trie nodes, by hash. One node can stand at many paths, so the path is part of the key. */
 export class NodeIndex {
@@ -22,32 +25,32 @@ export class NodeIndex {
     return this.table.get(ENABLED) !== undefined
   }
 
-  pathOf(hash: Hash): Key | undefined {
+  locate(hash: Hash): NodeLocation | undefined {
     const [entry] = this.table.range({ ...prefixRange(hash), limit: 1 })
     return entry && unpackPath(entry.key.subarray(hash.length))
   }
 
-  holds(path: Key, node: Bytes): boolean {
-    return this.table.get(entryKey(path, node)) !== undefined
+  holds(owner: Key, path: Path, node: Bytes): boolean {
+    return this.table.get(entryKey(owner, path, node)) !== undefined
   }
 
   /** With no nodes given, switches the index off. */
-  rebuild(nodes: Iterable<[path: Key, node: Bytes]> | undefined): void {
+  rebuild(nodes: Iterable<[NodeLocation, Bytes]> | undefined): void {
     deleteRange(this.table, {})
     if (!nodes) return
     this.table.put(ENABLED, EMPTY_BYTES)
-    for (const [path, node] of nodes) this.table.put(entryKey(path, node), EMPTY_BYTES)
+    for (const [{ owner, path }, node] of nodes) this.table.put(entryKey(owner, path, node), EMPTY_BYTES)
   }
 
   /** Call it before the nodes themselves are written. */
-  update(changed: ReadonlyMap<Key, Bytes>, current: (path: Key) => Bytes | undefined): void {
+  update(changed: OwnedMap<Bytes>, current: Pick<StateSource, 'node'>): void {
     if (!this.enabled) return
     const added = new SortedWrites(this.table)
-    for (const [path, node] of changed) {
-      const replaced = current(path)
-      if (replaced) this.table.delete(entryKey(path, replaced))
-      if (node.length > 0) added.put(keyOf(entryKey(path, node)), EMPTY_BYTES)
-    }
+    changed.forEachInOrder((owner, path, node) => {
+      const replaced = current.node(owner, path)
+      if (replaced) this.table.delete(entryKey(owner, path, replaced))
+      if (node.length > 0) added.put(keyOf(entryKey(owner, path, node)), EMPTY_BYTES)
+    })
     added.flush()
   }
 }

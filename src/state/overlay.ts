@@ -1,8 +1,10 @@
 import type { Account } from '../primitives/account.ts'
 import { type Bytes, EMPTY_BYTES, type Hash, type Key, keyOf } from '../primitives/bytes.ts'
 import { ENTRY_OVERHEAD_BYTES } from '../store/sorted-writes.ts'
+import type { Path } from '../trie/node.ts'
 import type { NodeStore } from '../trie/update.ts'
-import { type StateSource, trieOf } from './source.ts'
+import { OwnedMap } from './owned-map.ts'
+import type { StateSource } from './source.ts'
 
 /** Most trie nodes that change are full branches, of 532 bytes. */
 const NODE_BYTES = ENTRY_OVERHEAD_BYTES + 532
@@ -12,27 +14,16 @@ const ACCOUNT_BYTES = 3 * ENTRY_OVERHEAD_BYTES
 export class StateDiff {
   /** Null is a deleted account. */
   readonly accounts = new Map<Key, Account | null>()
-  readonly slots = new Map<Key, Map<Key, Hash>>()
+  readonly slots = new OwnedMap<Hash>()
   readonly codes = new Map<Key, Bytes>()
   /** An empty value is a deleted node. */
-  readonly nodes = new Map<Key, Bytes>()
-  private slotCount = 0
+  readonly nodes = new OwnedMap<Bytes>()
   private codeBytes = 0
 
   /** An estimate of the memory held. */
   get bytes(): number {
-    const { accounts, nodes, slotCount, codeBytes } = this
-    return accounts.size * ACCOUNT_BYTES + slotCount * ENTRY_OVERHEAD_BYTES + nodes.size * NODE_BYTES + codeBytes
-  }
-
-  setSlot(account: Key, slot: Key, value: Hash): void {
-    let slots = this.slots.get(account)
-    if (!slots) {
-      slots = new Map()
-      this.slots.set(account, slots)
-    }
-    this.slotCount -= slots.size
-    this.slotCount += slots.set(slot, value).size
+    const { accounts, nodes, slots, codeBytes } = this
+    return accounts.size * ACCOUNT_BYTES + slots.size * ENTRY_OVERHEAD_BYTES + nodes.size * NODE_BYTES + codeBytes
   }
 
   setCode(codeHash: Key, code: Bytes): void {
@@ -43,9 +34,9 @@ export class StateDiff {
   /** Adds a diff that follows this one. */
   merge(next: StateDiff): void {
     for (const [key, account] of next.accounts) this.accounts.set(key, account)
-    for (const [account, slots] of next.slots) for (const [slot, value] of slots) this.setSlot(account, slot, value)
+    this.slots.merge(next.slots)
     for (const [codeHash, code] of next.codes) this.setCode(codeHash, code)
-    for (const [path, node] of next.nodes) this.nodes.set(path, node)
+    this.nodes.merge(next.nodes)
   }
 }
 
@@ -65,19 +56,19 @@ export class StateOverlay implements StateSource {
   }
 
   slot(account: Key, slot: Key): Hash {
-    return this.diff.slots.get(account)?.get(slot) ?? this.base.slot(account, slot)
+    return this.diff.slots.get(account, slot) ?? this.base.slot(account, slot)
   }
 
   slotKeys(account: Key): Iterable<Key> {
-    return new Set([...this.base.slotKeys(account), ...(this.diff.slots.get(account)?.keys() ?? [])])
+    return new Set([...this.base.slotKeys(account), ...this.diff.slots.keysOf(account)])
   }
 
   code(codeHash: Hash): Bytes | undefined {
     return this.diff.codes.get(keyOf(codeHash)) ?? this.base.code(codeHash)
   }
 
-  node(path: Key): Bytes | undefined {
-    const node = this.diff.nodes.get(path) ?? this.base.node(path)
+  node(owner: Key, path: Path): Bytes | undefined {
+    const node = this.diff.nodes.get(owner, path) ?? this.base.node(owner, path)
     return node?.length ? node : undefined
   }
 
@@ -85,9 +76,9 @@ export class StateOverlay implements StateSource {
   trie(account: Key = ''): NodeStore {
     const { nodes } = this.diff
     return {
-      ...trieOf(this, account),
-      put: (path, encoding) => void nodes.set(account + path, encoding),
-      delete: (path) => void nodes.set(account + path, EMPTY_BYTES),
+      get: (path) => this.node(account, path),
+      put: (path, encoding) => nodes.set(account, path, encoding),
+      delete: (path) => nodes.set(account, path, EMPTY_BYTES),
     }
   }
 }

@@ -4,11 +4,11 @@ import { EMPTY_TRIE_ROOT, keccak256 } from '../primitives/keccak.ts'
 import { encodeRlp } from '../primitives/rlp-encode.ts'
 import { damaged } from '../store/database.ts'
 import { lookUp } from '../trie/lookup.ts'
+import type { Path } from '../trie/node.ts'
 import { rootOf } from '../trie/roots.ts'
 import { packAccount } from './changes.ts'
+import { OwnedMap } from './owned-map.ts'
 import type { StateSource } from './source.ts'
-
-const ACCOUNT_KEY_LENGTH = 64
 
 const trieForm = (slot: Hash): Bytes | undefined => (isZero(slot) ? undefined : encodeRlp(trimLeadingZeros(slot)))
 
@@ -16,8 +16,8 @@ const trieForm = (slot: Hash): Bytes | undefined => (isZero(slot) ? undefined : 
 export class ProvenSource implements StateSource {
   private readonly source: StateSource
   private readonly root: Hash
-  /** By path. It lasts for one block, whose gas bounds it. */
-  private readonly proven = new Map<Key, Bytes>()
+  /** It lasts for one block, whose gas bounds it. */
+  private readonly proven = new OwnedMap<Bytes>()
 
   constructor(source: StateSource, root: Hash) {
     this.source = source
@@ -50,11 +50,10 @@ export class ProvenSource implements StateSource {
     return this.source.code(codeHash)
   }
 
-  node(path: Key): Bytes | undefined {
-    const ownerLength = path.length < ACCOUNT_KEY_LENGTH ? 0 : ACCOUNT_KEY_LENGTH
+  node(owner: Key, path: Path): Bytes | undefined {
     // A look-up of a path proves every node down to it.
-    this.leaf(path.slice(0, ownerLength), path.slice(ownerLength))
-    return this.proven.get(path)
+    this.leaf(owner, path)
+    return this.proven.get(owner, path)
   }
 
   private trieRoot(owner: Key): Hash {
@@ -62,17 +61,17 @@ export class ProvenSource implements StateSource {
   }
 
   private leaf(owner: Key, key: Key): Bytes | undefined {
-    return lookUp({ get: (path, hash) => this.provenNode(owner + path, hash) }, this.trieRoot(owner), key).value
+    return lookUp({ get: (path, hash) => this.provenNode(owner, path, hash) }, this.trieRoot(owner), key).value
   }
 
-  private provenNode(path: Key, hash: Hash): Bytes {
-    const known = this.proven.get(path)
+  private provenNode(owner: Key, path: Path, hash: Hash): Bytes {
+    const known = this.proven.get(owner, path)
     if (known) return known
-    const node = this.source.node(path)
+    const node = this.source.node(owner, path)
     if (!node || !keccak256(node).equals(hash)) {
-      throw damaged(`the trie node at 0x${path} is ${node ? 'wrong' : 'missing'}`)
+      throw damaged(`the trie node at 0x${owner}${path} is ${node ? 'wrong' : 'missing'}`)
     }
-    this.proven.set(path, node)
+    this.proven.set(owner, path, node)
     return node
   }
 }

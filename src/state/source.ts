@@ -3,7 +3,7 @@ import { type Address, type Bytes, EMPTY_BYTES, type Hash, type Key, keyOf, ZERO
 import { EMPTY_CODE_HASH, keccak256 } from '../primitives/keccak.ts'
 import type { StateReader } from '../primitives/world-state.ts'
 import { damaged } from '../store/database.ts'
-import type { NodeReader } from '../trie/node.ts'
+import type { NodeReader, Path } from '../trie/node.ts'
 
 /** A state by hashed address and hashed slot, which is the order of its tries and of snap sync. */
 export interface StateSource {
@@ -13,8 +13,8 @@ export interface StateSource {
   /** Every slot that is set, and perhaps some that are not. */
   slotKeys(account: Key): Iterable<Key>
   code(codeHash: Hash): Bytes | undefined
-  /** A trie node by its path, which for a storage trie follows the account's key. */
-  node(path: Key): Bytes | undefined
+  /** A node of the owner's storage trie or, if the owner is empty, of the state trie. */
+  node(owner: Key, path: Path): Bytes | undefined
 }
 
 export const EMPTY_SOURCE: StateSource = {
@@ -31,7 +31,7 @@ export function hashedKey(addressOrSlot: Bytes): Key {
 
 /** The nodes of one account's storage trie or, with no account, of the state trie. */
 export function trieOf(source: StateSource, account: Key = ''): NodeReader {
-  return { get: (path) => source.node(account + path) }
+  return { get: (path) => source.node(account, path) }
 }
 
 export function readCode(source: StateSource, codeHash: Hash): Bytes {

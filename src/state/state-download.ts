@@ -18,12 +18,7 @@ import { keyAfter } from '../trie/range-proof.ts'
 import { type TrieUpdate, updateTrie } from '../trie/update.ts'
 import type { FlatState } from './flat-state.ts'
 import { StateOverlay } from './overlay.ts'
-
-/** A place in one of the state's tries. `owner` is an account's key, or empty for the state trie itself. */
-export interface NodeLocation {
-  readonly owner: Key
-  readonly path: Path
-}
+import type { NodeLocation } from './packed-path.ts'
 
 export interface WantedNode extends NodeLocation {
   readonly hash: Hash
@@ -182,13 +177,13 @@ class StateEdit {
       ? Array.from(this.state.slotKeys(owner), (key) => ({ key, value: undefined }))
       : Array.from(this.storage.get(owner) ?? [], ([key, value]) => ({ key, value }))
     for (const { key, value } of updates) {
-      this.overlay.diff.setSlot(owner, key, value ? padLeft(new RlpReader(value).bytes(), 32) : ZERO_HASH)
+      this.overlay.diff.slots.set(owner, key, value ? padLeft(new RlpReader(value).bytes(), 32) : ZERO_HASH)
     }
     return updateTrie(this.overlay.trie(owner), root, updates)
   }
 
   private holds(owner: Key, path: Path, hash: Hash): boolean {
-    const node = this.state.node(owner + path)
+    const node = this.state.node(owner, path)
     return node !== undefined && keccak256(node).equals(hash)
   }
 

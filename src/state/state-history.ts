@@ -1,7 +1,7 @@
 import { type Bytes, EMPTY_BYTES, fromKey, type Key, keyOf, padLeft, trimLeadingZeros } from '../primitives/bytes.ts'
 import type { Database, Table } from '../store/database.ts'
 import { deleteRange, encodeNumber, MAX_NUMBER, prefixRange } from '../store/keys.ts'
-import { SortedWrites, sortedKeys } from '../store/sorted-writes.ts'
+import { SortedWrites } from '../store/sorted-writes.ts'
 import { type AccountChange, packAccount, type SlotChange, unpackAccount } from './changes.ts'
 import type { StateDiff } from './overlay.ts'
 import { packPath } from './packed-path.ts'
@@ -79,9 +79,9 @@ export class StateHistory {
 
   /** Keeps the nodes of `parent` that a block's diff is about to replace. */
   addNodes(number: number, diff: StateDiff, parent: StateSource): void {
-    for (const path of sortedKeys(diff.nodes)) {
-      this.nodes.put(encodeNumber(number, packPath(path)), parent.node(path) ?? EMPTY_BYTES)
-    }
+    diff.nodes.forEachInOrder((owner, path) =>
+      this.nodes.put(encodeNumber(number, packPath(owner, path)), parent.node(owner, path) ?? EMPTY_BYTES),
+    )
   }
 
   removeNodes(first: number, last: number): void {
@@ -112,13 +112,13 @@ export class StateHistory {
         return keys
       },
       code: (codeHash) => head.code(codeHash),
-      node: (path) => {
-        const packed = packPath(path)
+      node: (owner, path) => {
+        const packed = packPath(owner, path)
         for (let later = number + 1; later <= headNumber; later++) {
           const node = this.nodes.get(encodeNumber(later, packed))
           if (node) return node.length > 0 ? node : undefined
         }
-        return head.node(path)
+        return head.node(owner, path)
       },
     }
   }

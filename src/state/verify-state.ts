@@ -22,13 +22,13 @@ export function verifyState(state: FlatState, root: Hash, isCodeAwaited: (codeHa
   const isIndexed = state.nodeIndex.enabled
 
   function* leaves(owner: Key, at: Path, ref: NodeRef): Iterable<{ key: Key; value: Bytes }> {
-    const encoding = ref.length === HASH_BYTES ? state.node(owner + at) : ref
+    const encoding = ref.length === HASH_BYTES ? state.node(owner, at) : ref
     if (!encoding || (ref.length === HASH_BYTES && !keccak256(encoding).equals(ref))) {
       throw damaged(`the trie node at 0x${at}${owner && ` of account 0x${owner}`} is ${encoding ? 'wrong' : 'missing'}`)
     }
     if (ref.length === HASH_BYTES) {
       counts.nodes++
-      if (isIndexed && !state.nodeIndex.holds(owner + at, encoding))
+      if (isIndexed && !state.nodeIndex.holds(owner, at, encoding))
         throw damaged(`trie node 0x${keyOf(ref)} is not indexed`)
     }
     const node = decodeNode(encoding)

@@ -38,7 +38,7 @@ export interface TableSize {
   readonly bytes: number
 }
 
-/** Ordered keys of 1 to 511 bytes. Writes are allowed only inside `Database.write`. */
+/** Ordered keys of 1 to 511 bytes. Writes are allowed only inside `Database.write`. No call keeps its key. */
 export interface Table {
   get(key: Bytes): Bytes | undefined
   /** Finish or abandon the iteration before writing to the table or awaiting anything. */

@@ -1,5 +1,6 @@
-import { type Bytes, fromKey, type Key } from '../primitives/bytes.ts'
+import type { Bytes, Key } from '../primitives/bytes.ts'
 import type { Table } from './database.ts'
+import { passingKey } from './passing-key.ts'
 
 /** A rough cost of one `Map` entry with its key and a small buffer, for bounding memory. */
 export const ENTRY_OVERHEAD_BYTES = 250
@@ -26,7 +27,7 @@ export class SortedWrites {
   }
 
   flush(): void {
-    for (const key of sortedKeys(this.pending)) this.table.put(fromKey(key), this.pending.get(key) as Bytes)
+    for (const key of sortedKeys(this.pending)) this.table.put(passingKey(key), this.pending.get(key) as Bytes)
     this.pending.clear()
   }
 }

@@ -21,6 +21,7 @@ export interface NodeReader {
 }
 
 export const HASH_BYTES = 32
+export const HASH_PREFIX = STRING_BASE + HASH_BYTES
 /** A branch has sixteen children, then the value of the key that ends there. */
 export const VALUE_SLOT = 16
 export const BRANCH_SLOTS = 17
@@ -61,14 +62,21 @@ export function decodeNode(encoding: Bytes): TrieNode {
 
 /** Where each of a branch's slots starts, and then where the last one ends. */
 export function slotOffsets(branch: Bytes): number[] {
-  const slots = readList(branch)
-  const offsets = [slots.position]
+  const offsets = new Array<number>(BRANCH_SLOTS + 1)
+  let at = readList(branch).position
   for (let slot = 0; slot < BRANCH_SLOTS; slot++) {
-    slots.skip()
-    offsets.push(slots.position)
+    offsets[slot] = at
+    at = endOfSlot(branch, at)
   }
-  slots.end()
+  if (at !== branch.length) throw new DecodeError('trie branch does not have 17 items')
+  offsets[BRANCH_SLOTS] = at
   return offsets
+}
+
+/** Nearly every slot is a hash or empty, and its first byte says which. */
+function endOfSlot(branch: Bytes, at: number): number {
+  if (branch[at] === HASH_PREFIX) return at + 1 + HASH_BYTES
+  return isEmptySlot(branch, at) ? at + 1 : at + new RlpReader(branch, at).raw().length
 }
 
 export function isEmptySlot(branch: Bytes, offset: number): boolean {

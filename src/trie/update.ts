@@ -1,5 +1,6 @@
+import { Buffer } from 'node:buffer'
 import type { Bytes, Hash, Key } from '../primitives/bytes.ts'
-import { EMPTY_TRIE_ROOT, keccak256 } from '../primitives/keccak.ts'
+import { EMPTY_TRIE_ROOT, keccak256, keccak256Each } from '../primitives/keccak.ts'
 import { encodeRlp, LIST_BASE, prefixLength, STRING_BASE, writePrefix } from '../primitives/rlp-encode.ts'
 import {
   BRANCH_SLOTS,
@@ -8,6 +9,7 @@ import {
   EMPTY_BRANCH,
   encodeNode,
   HASH_BYTES,
+  HASH_PREFIX,
   isEmptySlot,
   type NodeReader,
   type NodeRef,
@@ -162,14 +164,28 @@ function updateBranch(
   if (occupied === 0) return null
   if (occupied === 1) return lift(nodes, current(last), slotPath(at, last), at)
 
+  return { kind: 'branch', encoding: splice(branch, offsets, storeChildren(nodes, at, replacements)) }
+}
+
+/** What each replaced slot is to hold. Siblings are hashed together, which is faster. */
+function storeChildren(nodes: NodeStore, at: Path, replacements: Replacements): (Bytes | undefined)[] {
   const items: (Bytes | undefined)[] = new Array(BRANCH_SLOTS)
+  const hashedSlots: number[] = []
   for (let slot = 0; slot < BRANCH_SLOTS; slot++) {
     const node = replacements[slot]
     if (node === null) items[slot] = NO_CHILD
     else if (node?.kind === 'leaf' && slot === VALUE_SLOT) items[slot] = encodeRlp(node.value)
-    else if (node) items[slot] = store(nodes, slotPath(at, slot), node)
+    else if (node) {
+      const encoding = encodeNode(node)
+      items[slot] = encoding
+      if (encoding.length < HASH_BYTES) continue
+      nodes.put(slotPath(at, slot), encoding)
+      hashedSlots.push(slot)
+    }
   }
-  return { kind: 'branch', encoding: splice(branch, offsets, items) }
+  const hashes = keccak256Each(hashedSlots.map((slot) => items[slot] as Bytes))
+  for (let index = 0; index < hashes.length; index++) items[hashedSlots[index] as number] = hashes[index]
+  return items
 }
 
 /** Moves a node from the path `from` up to its prefix `to`, over nibbles where nothing else branches off. */
@@ -182,8 +198,25 @@ function lift(nodes: NodeStore, node: TrieNode | null, from: Path, to: Path): Tr
 
 const isHash = (item: Bytes, slot: number): boolean => item.length === HASH_BYTES && slot !== VALUE_SLOT
 
+/** The usual case, in which each new hash takes the place of an old one and nothing moves. */
+function patch(branch: Bytes, offsets: readonly number[], items: readonly (Bytes | undefined)[]): Bytes | undefined {
+  for (let slot = 0; slot < BRANCH_SLOTS; slot++) {
+    const item = items[slot]
+    if (item && !(isHash(item, slot) && branch[offsets[slot] as number] === HASH_PREFIX)) return undefined
+  }
+  const out = Buffer.allocUnsafe(branch.length)
+  out.set(branch)
+  for (let slot = 0; slot < BRANCH_SLOTS; slot++) {
+    const item = items[slot]
+    if (item) out.set(item, (offsets[slot] as number) + 1)
+  }
+  return out
+}
+
 /** A copy of an encoded branch with some slots replaced, each by a hash or by an encoded item. */
 function splice(branch: Bytes, offsets: readonly number[], items: readonly (Bytes | undefined)[]): Bytes {
+  const patched = patch(branch, offsets, items)
+  if (patched) return patched
   let payload = 0
   for (let slot = 0; slot < BRANCH_SLOTS; slot++) {
     const item = items[slot]
@@ -198,7 +231,7 @@ function splice(branch: Bytes, offsets: readonly number[], items: readonly (Byte
     if (!item) continue
     written += branch.copy(out, written, read, offsets[slot])
     read = offsets[slot + 1] as number
-    if (isHash(item, slot)) out[written++] = STRING_BASE + HASH_BYTES
+    if (isHash(item, slot)) out[written++] = HASH_PREFIX
     out.set(item, written)
     written += item.length
   }

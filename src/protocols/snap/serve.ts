@@ -129,7 +129,7 @@ function byteCodes(fields: RlpReader, chain: ChainReader): RlpValue[] {
 function* requestedNodes(pathSets: RlpReader, { source }: ServedState): Iterable<Bytes> {
   const nodeAt = (owner: Key, compact: Bytes): Bytes => {
     const path = decodePath(compact)
-    return (path.length < 2 * KEY_BYTES ? source.node(owner + path) : undefined) ?? EMPTY_BYTES
+    return (path.length < 2 * KEY_BYTES ? source.node(owner, path) : undefined) ?? EMPTY_BYTES
   }
   for (let lookups = 0; pathSets.hasMore && lookups < MAX_LOOKUPS; lookups++) {
     const paths = pathSets.list()

@@ -1,6 +1,6 @@
 import type { Peer } from '../../p2p/types.ts'
 import type { Bytes, Hash, Key } from '../../primitives/bytes.ts'
-import type { NodeLocation } from '../../state/state-download.ts'
+import type { NodeLocation } from '../../state/packed-path.ts'
 import type { RequestOptions } from '../eth/types.ts'
 
 export const SnapCode = { getAccountRange: 0, getStorageRanges: 2, getByteCodes: 4, getTrieNodes: 6 } as const
