@@ -24,11 +24,14 @@ import { branchOf, verifyReplay } from './past-states.ts'
 import { type Precheck, precheck } from './precheck.ts'
 import type { StoredChain } from './reader.ts'
 import { noState, type Reason, reasonFor, tooDeep, unknownParent } from './refusal.ts'
+import { memoryForSenders, SharedSenders } from './shared-senders.ts'
 import type { ChainUpdate, ForkChoice, ImportOptions, ImportResult, Refusal } from './types.ts'
 
 export interface CheckedBlock {
   readonly raw: Bytes
   readonly precheck: Precheck
+  /** Where other threads put the senders that the precheck left. */
+  readonly shared?: SharedArrayBuffer | undefined
 }
 
 /** What one commit did. */
@@ -43,7 +46,7 @@ interface Execution extends BlockEffect {
 
 interface NewBlock {
   readonly block: Block
-  readonly senders: readonly Address[]
+  readonly senders: Pick<readonly Address[], 'at'>
 }
 
 type Tally = { -readonly [Count in keyof Omit<ImportResult, 'refusal'>]: ImportResult[Count] }
@@ -165,19 +168,26 @@ export class Importer {
   }
 
   /** Sorts an input into a new block, the header of a stored one, or a refusal. */
-  private admit({ raw, precheck: earlier }: CheckedBlock): NewBlock | Header | Reason {
+  private admit({ raw, precheck: earlier, shared }: CheckedBlock): NewBlock | Header | Reason {
     if (earlier.status === 'refused') return earlier.reason
-    if (earlier.status === 'passed') {
+    if (earlier.status !== 'known') {
       const block = decodeBlock(raw)
       if (this.chain.isImported(block.header)) return block.header
-      const { senders, keys } = earlier
+      const { keys } = earlier
       const transactions = keys && block.transactions.map((tx, index) => withRecoveredKeys(tx, keys[index]))
-      return { block: transactions ? { ...block, transactions } : block, senders: splitAddresses(senders) }
+      const senders =
+        earlier.status === 'passed'
+          ? splitAddresses(earlier.senders)
+          : new SharedSenders(shared ?? memoryForSenders(earlier.transactions), block.transactions)
+      return { block: transactions ? { ...block, transactions } : block, senders }
     }
     // It was stored when it was checked, but perhaps only as downloaded history, or it has been pruned since.
     const header = decodeBlockHeader(raw)
     if (this.chain.isImported(header)) return header
-    return this.admit({ raw, precheck: precheck(raw, { chain: this.chain, engine: this.engine }, false) })
+    return this.admit({
+      raw,
+      precheck: precheck(raw, { chain: this.chain, engine: this.engine }, { skipKnown: false }),
+    })
   }
 
   private extend(move: HeadMove, next: NewBlock): Reason | undefined {
@@ -222,7 +232,8 @@ export class Importer {
     this.engine.verifyBody(block, this.chain)
     const source = parentState()
     const execution = source && this.execute(next, parent, source)
-    this.store.blocks.putBlock(block, totalDifficultyOf(parent, this.chain) + block.header.difficulty, senders)
+    const allSenders = block.transactions.map((_, index) => senders.at(index) as Address)
+    this.store.blocks.putBlock(block, totalDifficultyOf(parent, this.chain) + block.header.difficulty, allSenders)
     if (execution) this.store.blocks.putResults(block.header, execution.receipts, execution.changes)
     return execution
   }

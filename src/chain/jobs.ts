@@ -7,7 +7,10 @@ export interface JobContext {
   readonly engine: ConsensusEngine
 }
 
-/** Work for a worker thread. Input and output are plain data: objects, arrays, maps, bigints and buffers. */
+/**
+ * Work for a worker thread. Input and output are plain data: objects, arrays, maps, bigints and buffers. An input's
+ * field `shared` may hold a `SharedArrayBuffer`.
+ */
 export interface Job<Input, Output> {
   readonly module: string
   readonly name: string

@@ -13,6 +13,7 @@ import { recoverSender } from '../primitives/transaction-codec.ts'
 import { verifyBodyMatches } from './body.ts'
 import { defineJob, type JobContext } from './jobs.ts'
 import { type Reason, reasonFor, undecodable, unknownParent, unsupportedFork } from './refusal.ts'
+import { badSignature } from './shared-senders.ts'
 import type { Refusal } from './types.ts'
 
 /** What `recoverKeys` gives for each transaction of Klaytn's types, by its index. */
@@ -21,11 +22,10 @@ type RecoveredKeys = readonly (Bytes | undefined)[]
 export type Precheck =
   /** The senders are joined into one buffer, which crosses threads much faster than a list. */
   | { readonly status: 'passed'; readonly senders: Bytes; readonly keys?: RecoveredKeys | undefined }
+  /** It has passed but for its senders, which are recovered as it executes. */
+  | { readonly status: 'unrecovered'; readonly transactions: number; readonly keys?: RecoveredKeys | undefined }
   | { readonly status: 'known' }
   | { readonly status: 'refused'; readonly reason: Reason }
-
-const badSignature = (index: number): InvalidBlockError =>
-  new InvalidBlockError('execution', 'BAD_SIGNATURE', `transaction ${index} has a bad signature`)
 
 function recoverSenders({ transactions }: Block): Address[] {
   return transactions.map((tx, index) => {
@@ -54,7 +54,11 @@ function recoverAllKeys({ header, transactions }: Block, config: ChainConfig): R
   })
 }
 
-export function precheck(raw: Bytes, { chain, engine }: JobContext, skipKnown = true): Precheck {
+export function precheck(
+  raw: Bytes,
+  { chain, engine }: JobContext,
+  { skipKnown = true, recovers = true } = {},
+): Precheck {
   let header: Header | undefined
   let block: Block
   try {
@@ -73,6 +77,7 @@ export function precheck(raw: Bytes, { chain, engine }: JobContext, skipKnown = 
     // A block with thousands of uncles is refused for their number, without the cost of their seals.
     for (const uncle of block.uncles.slice(0, MAX_UNCLES)) engine.verifySeal(uncle)
     const keys = recoverAllKeys(block, chain.config)
+    if (!recovers) return { status: 'unrecovered', transactions: block.transactions.length, keys }
     return { status: 'passed', senders: Buffer.concat(recoverSenders(block)), ...(keys && { keys }) }
   } catch (error) {
     return { status: 'refused', reason: reasonFor(error, header) }
@@ -101,6 +106,10 @@ export const precheckBlocks = defineJob(import.meta.url, 'precheckBlocks', (bloc
   }
   return results
 })
+
+export const precheckAllButSenders = defineJob(import.meta.url, 'precheckAllButSenders', (raw: Bytes, context) =>
+  precheck(raw, context, { recovers: false }),
+)
 
 /** The first header whose encoding or seal is refused, if there is one. */
 export const precheckHeaders = defineJob(

@@ -11,7 +11,7 @@ import { openChainStore } from './chain-store.ts'
 import type { Commit } from './importer.ts'
 import type { Job, JobContext } from './jobs.ts'
 import { StoredChain } from './reader.ts'
-import { type JobRequest, pack, type ThreadSetup, unpack } from './thread-messages.ts'
+import { type JobRequest, type PackedRequest, pack, type ThreadSetup, unpackRequest } from './thread-messages.ts'
 import { behindGate } from './write-gate.ts'
 import type { WriterContext } from './write-jobs.ts'
 
@@ -47,8 +47,8 @@ async function run({ module, name, input }: JobRequest): Promise<unknown> {
   return guarded(() => job.run(input, context))
 }
 
-export default async function handle(packed: ArrayBuffer): Promise<unknown> {
-  const outcome = await run(unpack(packed)).then(
+export default async function handle(packed: PackedRequest): Promise<unknown> {
+  const outcome = await run(unpackRequest(packed)).then(
     (output) => ({ output }),
     (error) => ({ failure: toWireError(error) }),
   )

@@ -36,3 +36,21 @@ export function pack(message: JobRequest | JobReply): ArrayBuffer {
 export function unpack<Message extends JobRequest | JobReply>(packed: ArrayBuffer): Message {
   return deserialize(Buffer.from(packed))
 }
+
+/** Shared memory cannot be serialised, so it travels beside the bytes. */
+export interface PackedRequest {
+  readonly bytes: ArrayBuffer
+  readonly shared?: SharedArrayBuffer
+}
+
+export function packRequest(request: JobRequest): PackedRequest {
+  const input = request.input as { shared?: unknown } | undefined
+  const shared = input?.shared
+  if (!(shared instanceof SharedArrayBuffer)) return { bytes: pack(request) }
+  return { bytes: pack({ ...request, input: { ...input, shared: undefined } }), shared }
+}
+
+export function unpackRequest({ bytes, shared }: PackedRequest): JobRequest {
+  const request = unpack<JobRequest>(bytes)
+  return shared ? { ...request, input: { ...(request.input as object), shared } } : request
+}

@@ -8,7 +8,7 @@ import { MINUTE_MS } from '../runtime/units.ts'
 import { fromWireError } from '../runtime/wire-error.ts'
 import type { Commit } from './importer.ts'
 import type { Job, JobOptions, JobRunner } from './jobs.ts'
-import { type JobReply, pack, type ThreadSetup, unpack } from './thread-messages.ts'
+import { type JobReply, type PackedRequest, packRequest, type ThreadSetup, unpack } from './thread-messages.ts'
 import { GateKeeper } from './write-gate.ts'
 import type { Workers } from './writer.ts'
 
@@ -27,7 +27,7 @@ class ThreadPool implements JobRunner {
   private readonly threads: number
   private readonly log: Log
   private readonly onCommit: (commit: Commit) => void
-  private pool: Piscina<ArrayBuffer, ArrayBuffer> | undefined
+  private pool: Piscina<PackedRequest, ArrayBuffer> | undefined
   private keeper: GateKeeper | undefined
   private closed = false
 
@@ -42,8 +42,8 @@ class ThreadPool implements JobRunner {
     if (this.closed) throw new KeelsonError('STOPPED', 'the chain is closed')
     const pool = this.start()
     if (pool.queueSize >= MAX_QUEUED_JOBS) throw new KeelsonError('BUSY', `${MAX_QUEUED_JOBS} jobs are waiting already`)
-    const request = pack({ module: builtModule(job.module), name: job.name, input })
-    const packed = await pool.run(request, { transferList: [request], signal }).catch((cause) => {
+    const request = packRequest({ module: builtModule(job.module), name: job.name, input })
+    const packed = await pool.run(request, { transferList: [request.bytes], signal }).catch((cause) => {
       signal?.throwIfAborted()
       if (this.closed) throw new KeelsonError('STOPPED', 'the chain is closed')
       throw new KeelsonError('WORKER_FAILED', `a worker thread failed in ${job.name}: ${messageOf(cause)}`, { cause })
@@ -58,10 +58,10 @@ class ThreadPool implements JobRunner {
     if (!this.closed) this.start()
   }
 
-  private start(): Piscina<ArrayBuffer, ArrayBuffer> {
+  private start(): Piscina<PackedRequest, ArrayBuffer> {
     if (this.pool) return this.pool
     if (this.setup.writes) this.keeper ??= new GateKeeper(this.log)
-    const pool = new Piscina<ArrayBuffer, ArrayBuffer>({
+    const pool = new Piscina<PackedRequest, ArrayBuffer>({
       filename: builtFile('chain/thread-main.js').href,
       workerData: { ...this.setup, gate: this.keeper?.gate } satisfies ThreadSetup,
       minThreads: 1,

@@ -25,6 +25,13 @@ export const importChecked = defineJob(
     writing(context).importer.importBlocks(blocks, options),
 )
 
+export const importShared = defineJob(
+  import.meta.url,
+  'importShared',
+  ({ options, ...block }: CheckedBlock & { options: ImportOptions }, context) =>
+    writing(context).importer.importBlocks([block], options),
+)
+
 export const moveHead = defineJob(import.meta.url, 'moveHead', (choice: ForkChoice, context) =>
   writing(context).importer.setHead(choice),
 )

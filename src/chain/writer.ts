@@ -8,7 +8,8 @@ import { KiB, MiB, SECOND_MS } from '../runtime/units.ts'
 import type { StateBatch, StateWants } from '../state/state-download.ts'
 import type { CheckedBlock, Commit } from './importer.ts'
 import type { Job, JobRunner } from './jobs.ts'
-import { checkHeader, precheckBlocks, precheckHeaders } from './precheck.ts'
+import { checkHeader, precheckAllButSenders, precheckBlocks, precheckHeaders } from './precheck.ts'
+import { helpRecover, memoryForSenders } from './shared-senders.ts'
 import type {
   ChainReader,
   ChainUpdate,
@@ -25,6 +26,7 @@ import {
   abandonState,
   adoptState,
   importChecked,
+  importShared,
   moveHead,
   storeHistory,
   storeState,
@@ -43,6 +45,8 @@ export interface Workers {
 /** A few tens of milliseconds of checking, so that other urgent jobs get their turn between shares. */
 const SHARE_BYTES = 64 * KiB
 const SHARE_BLOCKS = 32
+/** About twenty transactions. With fewer, a second job costs more than it saves. */
+const MIN_OVERLAPPED_BYTES = 4 * KiB
 /** Far above what two calls in flight hold. */
 const MAX_WAITING_BYTES = 512 * MiB
 /** What a request counts for apart from its blocks, so that their number is bounded too. */
@@ -104,11 +108,16 @@ export class QueuedWriter implements ChainWriter, DownloadWriter {
 
   importBlocks(blocks: readonly Bytes[], options: ImportOptions = {}): Promise<ImportResult> {
     const bytes = blocks.reduce((sum, raw) => sum + raw.length, 0)
+    // With no other work to overlap, a block at the tip executes while its own senders are recovered.
+    const lone = blocks.length === 1 && bytes >= MIN_OVERLAPPED_BYTES && this.waitingBytes === 0 ? blocks[0] : undefined
     return this.enqueue(
       bytes,
-      () => this.precheck(blocks),
+      () => (lone ? this.precheckLone(lone) : this.precheck(blocks)),
       async (checked) => {
-        const result = await this.workers.writer.run(importChecked, { blocks: checked, options })
+        const [first] = checked
+        const result = await (first?.shared
+          ? this.workers.writer.run(importShared, { ...first, options })
+          : this.workers.writer.run(importChecked, { blocks: checked, options }))
         this.meters.blocks.add(result.imported)
         this.meters.gas.add(Number(result.gasUsed))
         return result
@@ -210,6 +219,17 @@ export class QueuedWriter implements ChainWriter, DownloadWriter {
     return shares.flatMap(({ start, result }) =>
       result.map((precheck, i) => ({ raw: blocks[start + i] as Bytes, precheck })),
     )
+  }
+
+  private async precheckLone(raw: Bytes): Promise<CheckedBlock[]> {
+    const { jobs, checkers } = this.workers
+    const precheck = await jobs.run(precheckAllButSenders, raw, { urgent: true })
+    if (precheck.status !== 'unrecovered') return [{ raw, precheck }]
+    const shared = memoryForSenders(precheck.transactions)
+    // The chain thread recovers whatever a failed helper leaves.
+    for (let thread = 0; thread < checkers; thread++)
+      jobs.run(helpRecover, { raw, shared }, { urgent: true }).catch(ignore)
+    return [{ raw, precheck, shared }]
   }
 
   private async checkSeals(headers: readonly Bytes[]): Promise<Refusal | undefined> {

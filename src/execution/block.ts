@@ -129,7 +129,7 @@ export class BlockExecution {
  */
 export function executeBlock(
   block: Block,
-  senders: readonly Address[],
+  senders: Pick<readonly Address[], 'at'>,
   rewards: readonly Credit[],
   state: WorldState,
   env: BlockEnvironment,
@@ -137,7 +137,7 @@ export function executeBlock(
   const execution = new BlockExecution(block.header, state, env)
   for (const [index, tx] of block.transactions.entries()) {
     try {
-      execution.applyTransaction(tx, expectDefined(senders[index], 'a sender'))
+      execution.applyTransaction(tx, expectDefined(senders.at(index), 'a sender'))
     } catch (error) {
       if (!(error instanceof InvalidTransactionError)) throw error
       throw new InvalidBlockError('execution', error.code, `transaction ${index} (${toHex(tx.hash)}): ${error.message}`)

@@ -1,9 +1,11 @@
 import { describe, expect, onTestFinished, test } from 'vitest'
+import { transactionsRoot } from '../../src/chain/body.ts'
 import { openChain } from '../../src/chain/open.ts'
 import { sealCliqueHeader } from '../../src/consensus/clique/header.ts'
 import { createBlock } from '../../src/primitives/block.ts'
 import { createHeader, headerItems } from '../../src/primitives/header.ts'
 import { encoded, encodeRlp } from '../../src/primitives/rlp-encode.ts'
+import { createTransaction } from '../../src/primitives/transaction-codec.ts'
 import { encodeNumber } from '../../src/store/keys.ts'
 import { createMemoryDatabase } from '../../src/store/memory.ts'
 import { ChainMaker } from '../../src/testing/chain-maker.ts'
@@ -31,6 +33,22 @@ describe.each([
   ['in memory', () => ({})],
   ['on disk, with threads', () => ({ path: temporaryFolder() })],
 ])('a chain %s', (_, where) => {
+  test('a large block by itself runs while its senders are recovered, and a bad signature still refuses it', async () => {
+    const maker = new ChainMaker()
+    const [block] = maker.extend(1, { transactions: 60 })
+    const { reader, writer } = await open(maker, where())
+
+    const transactions = block.transactions.with(41, createTransaction(block.transactions[41], { v: 0n, r: 0n, s: 1n }))
+    const forged = altered(maker, { ...block, transactions }, { transactionsRoot: transactionsRoot(transactions) })
+    const { refusal } = await writer.importBlocks([forged.raw])
+    expect(refusal).toMatchObject({ code: 'BAD_SIGNATURE', message: expect.stringContaining('transaction 41') })
+    expect(reader.header(forged.header.hash)).toBeUndefined()
+
+    expect(await writer.importBlocks([block.raw])).toMatchObject({ imported: 1, transactions: 60 })
+    expect(reader.senders(1)).toEqual(maker.reader.senders(1))
+    expect(await writer.importBlocks([block.raw])).toMatchObject({ imported: 0, known: 1 })
+  })
+
   test('imports, reorgs to more difficulty, and keeps what it removed', async () => {
     const maker = new ChainMaker()
     const main = maker.extend(8, { transactions: 3 })
