@@ -3,6 +3,7 @@
 import { keccak256 } from '../shared/keccak'
 import { exponentiate } from './arithmetic'
 import { copyPadded, currentFrame, expandMemory, wordsIn } from './frame'
+import { hashPair } from './hash-cache'
 import { bitLength, readBigEndian, saturate, WORD } from './word'
 
 const COPY_WORD_GAS: i64 = 3
@@ -25,8 +26,12 @@ export function hashMemory(gas: i64, top: usize): i64 {
   const length = saturate(top + WORD)
   const left = expandMemory(gas - KECCAK_WORD_GAS * wordsIn(length), offset, length)
   if (left < 0) return left
-  keccak256(currentFrame().memory + usize(offset), usize(length), top)
-  readBigEndian(top + WORD, top)
+  const input = currentFrame().memory + usize(offset)
+  if (length === 2 * WORD) hashPair(top + WORD, input)
+  else {
+    keccak256(input, usize(length), top)
+    readBigEndian(top + WORD, top)
+  }
   return left
 }
 

@@ -6,6 +6,8 @@ import { Op } from './opcodes'
 const PADDING: usize = 40
 /** Also makes the 32 bytes before any immediate's end readable. */
 const HEADER_BYTES: usize = 32
+/** Code is scanned, and padded, in multiples of this. */
+const CHUNK_BYTES: usize = 64
 
 /** In memory it is followed by the padded code, and then a bit for each byte that says if it is a JUMPDEST. */
 @unmanaged
@@ -14,7 +16,7 @@ export class Program {
   destinations: usize
   /** Tells it from earlier programs at the same address. */
   serial: u32
-  /** `destinations` is complete below this offset. */
+  /** The first opcode of the first chunk that `destinations` does not cover yet. */
   scanned: usize
 
   get code(): usize {
@@ -23,7 +25,7 @@ export class Program {
 }
 
 function paddedSize(codeSize: usize): usize {
-  return (codeSize + PADDING + 63) & ~63
+  return (codeSize + PADDING + CHUNK_BYTES - 1) & ~(CHUNK_BYTES - 1)
 }
 
 export function programBytes(codeSize: usize): usize {
@@ -46,21 +48,39 @@ function isMarked(program: Program, offset: usize): bool {
   return bool((u32(load<u8>(program.destinations + (offset >> 3))) >> u32(offset & 7)) & 1)
 }
 
-function scanThrough(program: Program, last: usize): bool {
-  const code = program.code
-  const destinations = program.destinations
-  let offset = program.scanned
-  while (offset <= last) {
-    const opcode = i32(load<u8>(code + offset))
-    if (opcode === Op.JUMPDEST) {
-      const at = destinations + (offset >> 3)
-      store<u8>(at, u32(load<u8>(at)) | (1 << u32(offset & 7)))
-    } else if ((opcode & 0xe0) === Op.PUSH1) {
-      offset += opcode - Op.PUSH0
-    }
-    offset++
+/** A bit for each of the 64 bytes at `at` whose bits under `mask` equal `wanted`. */
+function matches(at: usize, mask: u8, wanted: u8): u64 {
+  let bits: u64 = 0
+  for (let i: usize = 0; i < CHUNK_BYTES; i += 16) {
+    const masked = v128.and(v128.load(at + i), i8x16.splat(mask))
+    bits |= u64(i8x16.bitmask(i8x16.eq(masked, i8x16.splat(wanted)))) << u64(i)
   }
-  program.scanned = offset
+  return bits
+}
+
+/** A bit for each byte of a chunk from `first` on. */
+function bitsFrom(first: usize): u64 {
+  return select<u64>(u64.MAX_VALUE << u64(first), 0, first < CHUNK_BYTES)
+}
+
+/** Goes a chunk at a time and from PUSH to PUSH, since a branch on each opcode would be mispredicted. */
+function scanThrough(program: Program, last: usize): bool {
+  let chunk = program.scanned & ~(CHUNK_BYTES - 1)
+  let next = program.scanned - chunk
+  for (; chunk <= last; chunk += CHUNK_BYTES) {
+    const bytes = program.code + chunk
+    let opcodes = bitsFrom(next)
+    for (let pushes = inline.always(matches(bytes, 0xe0, u8(Op.PUSH1))) & opcodes; pushes !== 0; ) {
+      const push = usize(ctz(pushes))
+      next = push + 1 + usize(load<u8>(bytes + push)) - Op.PUSH0
+      const after = bitsFrom(next)
+      opcodes &= ~bitsFrom(push) | after
+      pushes &= after
+    }
+    store<u64>(program.destinations + (chunk >> 3), inline.always(matches(bytes, 0xff, u8(Op.JUMPDEST))) & opcodes)
+    next = max(next, CHUNK_BYTES) - CHUNK_BYTES
+  }
+  program.scanned = chunk + next
   return isMarked(program, last)
 }
 
