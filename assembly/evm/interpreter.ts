@@ -59,6 +59,31 @@ function interpret(stepping: bool): i32 {
     // `continue` goes on to the block's next instruction. `break` ends the block.
     do {
       const opcode = i32(load<u8>(pc++))
+      // Most instructions are one of these five, and testing for each beats the indirect jump of the switch.
+      if ((opcode & 0xf0) === Op.DUP1) {
+        copyWord(top - WORD, top + WORD * (opcode - Op.DUP1))
+        top -= WORD
+        continue
+      }
+      if ((opcode & 0xf0) === Op.SWAP1) {
+        swapWords(top, top + WORD * (opcode - Op.SWAP1 + 1))
+        continue
+      }
+      if (opcode === Op.PUSH1) {
+        top -= WORD
+        setSmall(top, load<u8>(pc++))
+        continue
+      }
+      if (opcode === Op.POP) {
+        top += WORD
+        continue
+      }
+      if (opcode === Op.PUSH2) {
+        top -= WORD
+        setSmall(top, (u64(load<u8>(pc)) << 8) | u64(load<u8>(pc, 1)))
+        pc += 2
+        continue
+      }
       switch (i32(traitsOf(opcode).handler)) {
         case Op.ADD:
           inline.always(add(top, top + WORD))
@@ -184,29 +209,10 @@ function interpret(stepping: bool): i32 {
           top -= WORD
           setSmall(top, 0)
           continue
-        case Op.PUSH1:
-          top -= WORD
-          setSmall(top, load<u8>(pc++))
-          continue
-        case Op.PUSH2:
-          top -= WORD
-          setSmall(top, (u64(load<u8>(pc)) << 8) | u64(load<u8>(pc, 1)))
-          pc += 2
-          continue
         case Op.PUSH3:
           top -= WORD
           readImmediate(top, pc, opcode - Op.PUSH0)
           pc += opcode - Op.PUSH0
-          continue
-        case Op.POP:
-          top += WORD
-          continue
-        case Op.DUP1:
-          copyWord(top - WORD, top + WORD * (opcode - Op.DUP1))
-          top -= WORD
-          continue
-        case Op.SWAP1:
-          swapWords(top, top + WORD * (opcode - Op.SWAP1 + 1))
           continue
         case Op.MLOAD: {
           const offset = saturate(top)

@@ -54,9 +54,7 @@ export enum Op {
   PUSH3 = 0x62,
   PUSH32 = 0x7f,
   DUP1 = 0x80,
-  DUP16 = 0x8f,
   SWAP1 = 0x90,
-  SWAP16 = 0x9f,
 }
 
 /** What the current fork says of an opcode. */
@@ -66,7 +64,7 @@ export class Traits {
   pops: u8
   pushes: u8
   endsBlock: bool
-  /** The interpreter's case for it. A family such as DUP shares that of its first member. */
+  /** The interpreter's case for it. The longer PUSHes share that of PUSH3. */
   handler: u8
 }
 
@@ -81,10 +79,7 @@ export function immediateBytes(opcode: i32): usize {
 }
 
 function familyOf(opcode: i32): i32 {
-  if (opcode >= Op.PUSH3 && opcode <= Op.PUSH32) return Op.PUSH3
-  if (opcode >= Op.DUP1 && opcode <= Op.DUP16) return Op.DUP1
-  if (opcode >= Op.SWAP1 && opcode <= Op.SWAP16) return Op.SWAP1
-  return opcode
+  return opcode >= Op.PUSH3 && opcode <= Op.PUSH32 ? Op.PUSH3 : opcode
 }
 
 export function defineOpcode(opcode: i32, gas: u32, pops: u8, pushes: u8, inHost: bool): void {
