@@ -13,6 +13,8 @@ export interface Benchmark {
 export interface Report {
   /** How many times to repeat a measurement before taking the median. */
   readonly runs: number
+  /** For a benchmark with many cases: the names of those to run. */
+  readonly match?: RegExp | undefined
   figure(name: string, value: number, unit: string): void
   /** Says what was left out, and why. */
   note(text: string): void

@@ -1,4 +1,4 @@
-// npm run bench -- [NAME...] [--runs N] [--list]
+// npm run bench -- [NAME...] [--runs N] [--match REGEX] [--list]
 import { readdirSync } from 'node:fs'
 import { availableParallelism, cpus } from 'node:os'
 import { parseArgs } from 'node:util'
@@ -9,7 +9,7 @@ const SUFFIX = '.bench.js'
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { runs: { type: 'string', default: '3' }, list: { type: 'boolean' } },
+  options: { runs: { type: 'string', default: '3' }, match: { type: 'string' }, list: { type: 'boolean' } },
 })
 const names = readdirSync(new URL('.', import.meta.url))
   .filter((file) => file.endsWith(SUFFIX))
@@ -23,6 +23,7 @@ if (unknown) {
 
 const report: Report = {
   runs: Math.max(1, Number.parseInt(values.runs, 10) || 1),
+  match: values.match === undefined ? undefined : new RegExp(values.match),
   figure(name, value, unit) {
     const digits = value.toLocaleString(
       'en',

@@ -33,7 +33,7 @@ const ETHASH_CACHE_DIR = fileURLToPath(new URL('../../ethash', import.meta.url))
 /** Fixed, because the default asks the system for its memory limit each time. */
 const CACHE_BYTES = 256 * MiB
 
-function genesisOf({ network, config, genesisBlockHeader: fields, pre }: BlockchainFixture): Genesis {
+export function genesisOf({ network, config, genesisBlockHeader: fields, pre }: BlockchainFixture): Genesis {
   const bytes = (name: string) => fromHex(fields[name] as string)
   const quantity = (name: string) => BigInt(fields[name] as string)
   const optional = <T>(name: string, read: (name: string) => T) => (name in fields ? read(name) : undefined)
