@@ -31,16 +31,28 @@ describe('modexp', () => {
   const byte = fc.oneof(fc.constantFrom(0, 1, 0x80, 0xff), fc.nat(255))
   const operand = (maxLength) => fc.array(byte, { maxLength, size: 'max' }).map((bytes) => Buffer.from(bytes))
 
+  const power = (base, exponent, modulus) => {
+    const m = toBigInt(modulus)
+    return fromBigInt(m > 1n ? pow(toBigInt(base) % m, toBigInt(exponent), m) : 0n, modulus.length)
+  }
+  const agrees = (...operands) => modexp(...operands).output.equals(power(...operands))
+
   test('agrees with noble on operands of any length, odd or even', () => {
-    const agrees = (base, exponent, modulus) => {
-      const m = toBigInt(modulus)
-      const expected = m > 1n ? pow(toBigInt(base) % m, toBigInt(exponent), m) : 0n
-      return modexp(base, exponent, modulus).output.equals(fromBigInt(expected, modulus.length))
-    }
     fc.assert(fc.property(operand(100), operand(40), fc.oneof(operand(9), operand(100)), agrees), {
       seed: 5,
       numRuns: 500,
     })
+  })
+
+  test('agrees with noble on moduli with many factors of two', () => {
+    const modulus = fc.tuple(operand(6), fc.nat(58)).map(([head, zeros]) => Buffer.concat([head, Buffer.alloc(zeros)]))
+    fc.assert(fc.property(operand(12), fc.oneof(operand(3), operand(70)), modulus, agrees), { seed: 5, numRuns: 500 })
+  })
+
+  test('takes an exponent of thousands of bytes before Osaka', () => {
+    const operands = [24, 2500, 24].map((length) => random.bytes(length))
+    const data = Buffer.concat([...operands.map(({ length }) => wordOf(length)), ...operands])
+    expect(callIn(worldOf({ fork: 'prague' }), { to: addressOf(5), data }).output).toEqual(power(...operands))
   })
 
   test('refuses an operand of more than 1024 bytes from Osaka', () => {

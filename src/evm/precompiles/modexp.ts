@@ -1,4 +1,5 @@
 import { type Bytes, EMPTY_BYTES, fromBigInt, toBigInt } from '../../primitives/bytes.ts'
+import { modularPower } from './modular-power.ts'
 import { type Precompile, paddedSlice } from './precompile.ts'
 
 const HEADER_BYTES = 96
@@ -20,22 +21,6 @@ function lengthsOf(input: Bytes): Lengths {
 function iterationCount(input: Bytes, lengths: Lengths, perExtraByte: number): number {
   const head = toBigInt(paddedSlice(input, HEADER_BYTES + lengths.base, Math.min(lengths.exponent, 32)))
   return Math.max(1, head.toString(2).length - 1 + perExtraByte * Math.max(0, lengths.exponent - 32))
-}
-
-/** Fixed windows of four bits. The engine's own big integers are native code, and faster here than WebAssembly. */
-function modularPower(base: bigint, exponent: Bytes, modulus: bigint): bigint {
-  const powers = [1n % modulus, base % modulus]
-  const powerOf = (digit: number): bigint => {
-    powers[digit] ??= (powerOf(digit - 1) * (powers[1] as bigint)) % modulus
-    return powers[digit]
-  }
-  let result = powerOf(0)
-  for (let i = 0; i < 2 * exponent.length; i++) {
-    for (let bit = 0; bit < 4 && result > 1n; bit++) result = (result * result) % modulus
-    const digit = ((exponent[i >> 1] as number) >> (i % 2 === 0 ? 4 : 0)) & 15
-    if (digit !== 0) result = (result * powerOf(digit)) % modulus
-  }
-  return result
 }
 
 function run(input: Bytes): Bytes {
