@@ -10,7 +10,7 @@ import type { Word } from './word.ts'
 export interface BlockContext {
   readonly rules: Rules
   readonly header: HeaderFields
-  readonly beneficiary: Address
+  readonly beneficiary: Word
   readonly blobBaseFee: bigint
   /** Asked only about the 256 blocks before this one. */
   blockHash(number: number): Hash

@@ -35,7 +35,7 @@ export class JournaledState {
   private touched: LiveAccount[] = []
   private touchedForGood: LiveAccount | undefined
   private readonly warmAccounts = new Map<Word, number>()
-  private listedSlots: Set<string> | undefined
+  private listedSlots: Map<Word, Set<Word>> | undefined
   private transientSlots: Map<LiveAccount, Map<Word, Word>> | undefined
 
   constructor(reader: StateReader, rules: Rules) {
@@ -81,7 +81,8 @@ export class JournaledState {
 
   /** Brings the account into being. From Spurious Dragon it goes again if it is empty when the transaction ends. */
   touch(account: LiveAccount): void {
-    if (this.touched[this.touched.length - 1] !== account) this.touched.push(account)
+    const { touched } = this
+    if (touched.length === 0 || touched[touched.length - 1] !== account) touched.push(account)
     if (account.exists) return
     account.exists = true
     this.undos.push(() => {
@@ -186,23 +187,24 @@ export class JournaledState {
 
   /** EIP-2930: makes a slot warm for the whole transaction, without reading it. */
   listSlot(account: Word, key: Word): void {
-    this.listedSlots ??= new Set()
-    this.listedSlots.add(account + key)
+    this.listedSlots ??= new Map()
+    this.listedSlots.set(account, (this.listedSlots.get(account) ?? new Set<Word>()).add(key))
   }
 
-  isColdSlot(account: LiveAccount, key: Word): boolean {
-    return account.knownSlot(key)?.warmIn !== this.transaction && !this.listedSlots?.has(account.key + key)
+  isListedSlot(account: Word, key: Word): boolean {
+    return this.listedSlots?.get(account)?.has(key) ?? false
   }
 
-  /** Reads the slot and marks it as accessed. */
-  warmSlot(account: LiveAccount, key: Word): LiveSlot {
-    const slot = account.slot(key)
-    if (slot.warmIn === this.transaction) return slot
+  isWarm(slot: LiveSlot): boolean {
+    return slot.warmIn === this.transaction
+  }
+
+  warmSlot(slot: LiveSlot): void {
+    if (this.isWarm(slot)) return
     slot.warmIn = this.transaction
     this.undos.push(() => {
       slot.warmIn = 0
     })
-    return slot
   }
 
   /** Makes the changes so far final, deletes destroyed and empty accounts, and returns the logs. */

@@ -7,6 +7,8 @@ import type { CachedCode } from './machine.ts'
 import { hashOfWord, type Word, wordOf, ZERO_WORD } from './word.ts'
 
 export interface LiveSlot {
+  /** Its key, as the state reader takes it. */
+  readonly slot: Hash
   /** What the state reader gave. */
   readonly stored: Word
   /** The value when transaction number `originalIn` began. */
@@ -15,6 +17,11 @@ export interface LiveSlot {
   current: Word
   /** The transaction that last paid to access it. */
   warmIn: number
+}
+
+/** `equals` leaves JavaScript, so the usual cases are settled first. */
+function sameHash(a: Hash, b: Hash): boolean {
+  return a === b || (a[0] === b[0] && a.equals(b))
 }
 
 /** What calls need to know of an account's code. The bytes are not kept: a block can look at gigabytes of them. */
@@ -30,7 +37,7 @@ export class LiveCode implements CachedCode {
   constructor(reader: StateReader, hash: Hash, unstored?: Bytes) {
     this.reader = reader
     this.hash = hash
-    this.isEmpty = hash === EMPTY_CODE_HASH || hash.equals(EMPTY_CODE_HASH)
+    this.isEmpty = sameHash(hash, EMPTY_CODE_HASH)
     this.unstored = unstored
   }
 
@@ -107,11 +114,15 @@ export class LiveAccount {
   }
 
   slot(key: Word): LiveSlot {
-    const known = this.slots?.get(key)
-    if (known) return known
+    return this.knownSlot(key) ?? this.readSlot(key)
+  }
+
+  /** For a slot that is not known yet. */
+  readSlot(key: Word): LiveSlot {
+    const hash = hashOfWord(key)
     const blank = this.stored === undefined || this.storageCleared
-    const stored = blank ? ZERO_WORD : wordOf(this.reader.storage(this.address, hashOfWord(key)))
-    const slot = { stored, original: stored, originalIn: 0, current: stored, warmIn: 0 }
+    const stored = blank ? ZERO_WORD : wordOf(this.reader.storage(this.address, hash))
+    const slot = { slot: hash, stored, original: stored, originalIn: 0, current: stored, warmIn: 0 }
     this.slots ??= new Map()
     this.slots.set(key, slot)
     return slot
@@ -133,12 +144,12 @@ export class LiveAccount {
     const { address, stored, nonce, balance } = this
     if (!this.exists) return stored && { address, account: undefined, clearStorage: false, slots: [] }
     const slots: SlotWrite[] = []
-    this.slots?.forEach((slot, key) => {
-      if (slot.current !== slot.stored) slots.push({ slot: hashOfWord(key), value: hashOfWord(slot.current) })
+    this.slots?.forEach(({ slot, stored, current }) => {
+      if (current !== stored) slots.push({ slot, value: hashOfWord(current) })
     })
     const codeHash = this.code.hash
     const clearStorage = this.storageCleared && stored !== undefined
-    const sameFields = stored?.nonce === nonce && stored.balance === balance && stored.codeHash.equals(codeHash)
+    const sameFields = stored?.nonce === nonce && stored.balance === balance && sameHash(stored.codeHash, codeHash)
     if (sameFields && !clearStorage && slots.length === 0) return undefined
     const code = this.code.isEmpty ? undefined : this.code.unstored
     return { address, account: { nonce, balance, codeHash }, code, clearStorage, slots }

@@ -1,4 +1,5 @@
-import { type Bytes, EMPTY_BYTES } from '../primitives/bytes.ts'
+import { Buffer } from 'node:buffer'
+import { type Bytes, EMPTY_BYTES, type Hash } from '../primitives/bytes.ts'
 import type { Rules } from '../primitives/rules.ts'
 import { KeelsonError } from '../runtime/errors.ts'
 import { instantiateWasm } from '../runtime/package-files.ts'
@@ -55,6 +56,8 @@ const PROGRAM_CACHE_BYTES = 192 * MiB
 const MAX_MEMORY_BYTES = 2 * GiB - PAGE_BYTES
 /** Growing has a high fixed cost, so frames get twice the room that they ask for, and at least this. */
 const MIN_GROWTH_BYTES = 4 * MiB
+/** Up to this, a loop is faster than making a view to copy from. */
+const SHORT_COPY_BYTES = 64
 /** More memory than any gas can pay for. */
 const MAX_SIZE = 2 ** 40
 /** WebAssembly memory never shrinks, so a machine that has used this much for code or for frames is not reused. */
@@ -177,6 +180,14 @@ export class Machine {
     return readWord(this.units, at)
   }
 
+  popHash(): Hash {
+    const { bytes } = this
+    const last = this.pop() + WORD_BYTES - 1
+    const hash = Buffer.allocUnsafe(WORD_BYTES)
+    for (let i = 0; i < WORD_BYTES; i++) hash[i] = bytes[last - i] as number
+    return hash
+  }
+
   popBigInt(): bigint {
     return readBigInt(this.limbs, this.pop() >> 3)
   }
@@ -210,7 +221,13 @@ export class Machine {
   }
 
   copy(span: Span): Bytes {
-    return span.length === 0 ? EMPTY_BYTES : Buffer.from(this.view(span))
+    const { start, length } = span
+    if (length === 0) return EMPTY_BYTES
+    const { bytes } = this
+    const copy = Buffer.allocUnsafe(length)
+    if (length > SHORT_COPY_BYTES) copy.set(this.view(span))
+    else for (let i = 0; i < length; i++) copy[i] = bytes[start + i] as number
+    return copy
   }
 
   /** Fills the span from `source`, which reads as zeros past its end. */

@@ -1,8 +1,11 @@
+import { Buffer } from 'node:buffer'
 import type { Address, Bytes, Hash } from '../primitives/bytes.ts'
 
 /**
- * A 256-bit value as a string of sixteen 16-bit units, least significant first, which is how the interpreter's stack
- * holds it. It is made without leaving JavaScript, compares with `===` and serves as a `Map` key.
+ * A 256-bit value as a string of 16-bit units, least significant first, which is how the interpreter's stack holds it.
+ * It is made without leaving JavaScript, compares with `===` and serves as a `Map` key. Each unit costs time, so it has
+ * the fewest of 1 (for zero), 4, 11 or 16 that hold the value. Ten would hold an address, but V8 hashes ten digits as a
+ * number, with no seed, so a contract could choose keys that collide.
  */
 export type Word = string
 
@@ -10,24 +13,29 @@ export const WORD_BYTES = 32
 const WORD_UNITS = 16
 const ADDRESS_BYTES = 20
 
-export const ZERO_WORD: Word = '\0'.repeat(WORD_UNITS)
+export const ZERO_WORD: Word = '\0'
 
 const scratch = new Uint16Array(WORD_UNITS)
-const scratchBytes = new Uint8Array(scratch.buffer)
 const scratchLimbs = new BigUint64Array(scratch.buffer)
 
+// biome-ignore format: a fixed number of arguments is several times faster than a spread
 export function readWord(units: Uint16Array, at: number): Word {
-  // biome-ignore format: a fixed number of arguments is several times faster than a spread
-  return String.fromCharCode(
-    units[at] as number, units[at + 1] as number, units[at + 2] as number, units[at + 3] as number,
-    units[at + 4] as number, units[at + 5] as number, units[at + 6] as number, units[at + 7] as number,
-    units[at + 8] as number, units[at + 9] as number, units[at + 10] as number, units[at + 11] as number,
-    units[at + 12] as number, units[at + 13] as number, units[at + 14] as number, units[at + 15] as number,
-  )
+  const u0 = units[at] as number, u1 = units[at + 1] as number, u2 = units[at + 2] as number, u3 = units[at + 3] as number
+  const u4 = units[at + 4] as number, u5 = units[at + 5] as number, u6 = units[at + 6] as number
+  const u7 = units[at + 7] as number, u8 = units[at + 8] as number, u9 = units[at + 9] as number
+  const u10 = units[at + 10] as number, u11 = units[at + 11] as number, u12 = units[at + 12] as number
+  const u13 = units[at + 13] as number, u14 = units[at + 14] as number, u15 = units[at + 15] as number
+  if (u11 | u12 | u13 | u14 | u15) {
+    return String.fromCharCode(u0, u1, u2, u3, u4, u5, u6, u7, u8, u9, u10, u11, u12, u13, u14, u15)
+  }
+  if (u4 | u5 | u6 | u7 | u8 | u9 | u10) return String.fromCharCode(u0, u1, u2, u3, u4, u5, u6, u7, u8, u9, u10)
+  return u0 | u1 | u2 | u3 ? String.fromCharCode(u0, u1, u2, u3) : ZERO_WORD
 }
 
 export function writeWord(units: Uint16Array, at: number, word: Word): void {
-  for (let i = 0; i < WORD_UNITS; i++) units[at + i] = word.charCodeAt(i)
+  const { length } = word
+  for (let i = 0; i < length; i++) units[at + i] = word.charCodeAt(i)
+  for (let i = length; i < WORD_UNITS; i++) units[at + i] = 0
 }
 
 export function readBigInt(limbs: BigUint64Array, at: number): bigint {
@@ -49,8 +57,11 @@ export function writeBigInt(limbs: BigUint64Array, at: number, value: bigint): v
 
 /** From up to 32 big-endian bytes, such as an address or a hash. */
 export function wordOf(bytes: Bytes): Word {
-  const last = bytes.length - 1
-  for (let i = 0; i < WORD_BYTES; i++) scratchBytes[i] = i <= last ? (bytes[last - i] as number) : 0
+  let unit = 0
+  let end = bytes.length
+  for (; end > 1; end -= 2) scratch[unit++] = ((bytes[end - 2] as number) << 8) | (bytes[end - 1] as number)
+  if (end === 1) scratch[unit++] = bytes[0] as number
+  while (unit < WORD_UNITS) scratch[unit++] = 0
   return readWord(scratch, 0)
 }
 
@@ -62,7 +73,7 @@ export function wordOfBigInt(value: bigint): Word {
 function lowBytes(word: Word, length: number): Bytes {
   const bytes = Buffer.allocUnsafe(length)
   for (let i = 0, at = length - 1; at > 0; i++, at -= 2) {
-    const unit = word.charCodeAt(i)
+    const unit = i < word.length ? word.charCodeAt(i) : 0
     bytes[at] = unit
     bytes[at - 1] = unit >> 8
   }

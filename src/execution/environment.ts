@@ -3,6 +3,7 @@ import { JournaledState } from '../evm/journaled-state.ts'
 import { precompilesAt } from '../evm/precompiles/index.ts'
 import type { Precompiles } from '../evm/precompiles/precompile.ts'
 import type { Tracer } from '../evm/tracer.ts'
+import { wordOf } from '../evm/word.ts'
 import type { Address, Hash } from '../primitives/bytes.ts'
 import type { ChainConfig } from '../primitives/chain-config.ts'
 import { blobBaseFee } from '../primitives/fees.ts'
@@ -29,7 +30,7 @@ export function createBlockContext(header: HeaderFields, reader: StateReader, en
   return {
     rules,
     header,
-    beneficiary: env.beneficiary,
+    beneficiary: wordOf(env.beneficiary),
     blobBaseFee: env.blobBaseFee ?? (rules.blobs ? blobBaseFee(rules.blobs, header.excessBlobGas ?? 0n) : 0n),
     blockHash: (number) => env.blockHash(number),
     precompiles: env.precompiles ?? precompilesAt(rules),

@@ -29,9 +29,10 @@ export interface IntrinsicGas {
 /** @example intrinsicGas(rules, { ...BLANK_TRANSACTION, to }).initial // 21000n */
 export function intrinsicGas(rules: Rules, tx: TransactionFields): IntrinsicGas {
   const { data } = tx
-  let zeros = 0
-  for (let i = 0; i < data.length; i++) if (data[i] === 0) zeros++
-  const others = data.length - zeros
+  let others = 0
+  // With no branch on each byte, which would often be mispredicted.
+  for (let i = 0; i < data.length; i++) others += ((data[i] as number) + 255) >> 8
+  const zeros = data.length - others
 
   const base = isKlaytn(tx) ? TRANSACTION_GAS + klaytnGas(tx) : TRANSACTION_GAS
   let gas = base + zeros * ZERO_BYTE_GAS + others * rules.nonZeroByteGas

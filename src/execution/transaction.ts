@@ -94,7 +94,7 @@ function targetOf(tx: TransactionFields, sender: LiveAccount): Address {
 function warmUp({ rules, state, beneficiary }: BlockContext, tx: TransactionFields, from: Word, to: Word): void {
   state.warmAccount(from)
   state.warmAccount(to)
-  if (rules.warmCoinbase) state.warmAccount(wordOf(beneficiary))
+  if (rules.warmCoinbase) state.warmAccount(beneficiary)
   for (const { address, storageKeys } of tx.accessList) {
     const account = wordOf(address)
     state.warmAccount(account)
@@ -152,7 +152,7 @@ export function runTransaction(
   const net = spent - (state.refund < refundCap ? BigInt(state.refund) : refundCap)
   const gasUsed = net > intrinsic.floor ? net : intrinsic.floor
   chargeFee(state, tx, sender, (gasUsed - tx.gasLimit) * prices.gas)
-  state.addBalance(state.accountAt(block.beneficiary), gasUsed * prices.tip)
+  state.addBalance(state.account(block.beneficiary), gasUsed * prices.tip)
 
   const result = { halt, output, gasUsed, refund: spent > gasUsed ? spent - gasUsed : 0n, logs: state.endTransaction() }
   tracer?.endTransaction?.(result)

@@ -2,7 +2,9 @@ import { describe, expect, test } from 'vitest'
 import { precompilesAt } from '../../src/evm/precompiles/index.ts'
 import { wordOf as keyFor } from '../../src/evm/word.ts'
 import { toBigInt } from '../../src/primitives/bytes.ts'
+import { keccak256 } from '../../src/primitives/keccak.ts'
 import { rulesAt } from '../../src/primitives/rules.ts'
+import { pick, seededRandom } from '../../src/runtime/random.ts'
 import { MiB } from '../../src/runtime/units.ts'
 import {
   account,
@@ -66,6 +68,42 @@ test('the stack holds 1024 items, and an empty range may be anywhere', () => {
 test('GAS is exact in the middle of a run of instructions, and above 2^53', () => {
   const gasLimit = 2n ** 63n - 1n
   expect(resultOf([1, 'POP', 'GAS'], { gasLimit })).toBe(gasLimit - 21_007n)
+})
+
+test('a jump may land on exactly those JUMPDEST bytes that are not data, in whatever order they are tried', () => {
+  const random = seededRandom('jumps')
+  const start = assemble(op('JUMP', op('CALLDATALOAD', 0)))
+  // No instruction in it can fail, wherever execution starts.
+  const body = Array.from({ length: 700 }, () => pick(random, [0x00, 0x5b, 0x5b, 0x5b, 0x60, 0x61, 0x6f, 0x7f]))
+  const code = Buffer.concat([start, Buffer.from(body)])
+  const expected = []
+  for (let at = 0; at < code.length; at += code[at] >= 0x60 ? code[at] - 0x5e : 1)
+    if (code[at] === 0x5b) expected.push(at)
+  const offsets = Array.from({ length: code.length + 70 }, (_, at) => at)
+  const landings = (order) => {
+    const world = worldOf({ alloc: [account(CONTRACT, { code })] })
+    return order.filter((at) => callIn(world, { data: wordOf(at) }).halt === undefined)
+  }
+  expect(landings(offsets)).toEqual(expected)
+  expect(landings(offsets.toReversed())).toEqual(expected.toReversed())
+})
+
+test('KECCAK256 of two words is right the second time, and for words that differ in any one byte', () => {
+  const hashInput = [op('CALLDATACOPY', 0, 0, 64), op('KECCAK256', 0, 64), RETURN_TOP]
+  const world = worldOf({ alloc: [contract(CONTRACT, hashInput)] })
+  for (let position = 0; position < 64; position++) {
+    for (const byte of [0, 0, 1, 1]) {
+      const data = Buffer.alloc(64).fill(byte, position, position + 1)
+      expect(callIn(world, { data }).output).toEqual(keccak256(data))
+    }
+  }
+})
+
+test('storage keeps keys and values of every length apart', () => {
+  const numbers = [0n, ...Array.from({ length: 32 }, (_, i) => 1n << BigInt(8 * i + 7))]
+  const { writes } = run(numbers.map((number) => op('SSTORE', number, number + 1n)))
+  const { slots } = writes().find(({ address }) => address.equals(CONTRACT))
+  expect(slots).toEqual(numbers.map((number) => ({ slot: wordOf(number), value: wordOf(number + 1n) })))
 })
 
 test('calls nest to a depth of 1024 and no further', () => {

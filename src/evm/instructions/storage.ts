@@ -2,22 +2,26 @@
 import type { Hash } from '../../primitives/bytes.ts'
 import type { Rules } from '../../primitives/rules.ts'
 import type { Frame, Instruction, Pause } from '../frame.ts'
-import { hashOfWord, type Word, ZERO_WORD } from '../word.ts'
+import type { LiveSlot } from '../live-account.ts'
+import { type Word, ZERO_WORD } from '../word.ts'
 import { CALL_STIPEND } from './calls.ts'
 
 const COLD_SLOT_GAS = 2100
 const STORAGE_SET_GAS = 20_000
 const LOG_BYTE_GAS = 8
 
-function isColdSlot({ rules, state, account }: Frame, key: Word): boolean {
-  return rules.accessLists && state.isColdSlot(account, key)
+function isColdSlot({ rules, state, account }: Frame, key: Word, known: LiveSlot | undefined): boolean {
+  return rules.accessLists && !(known && state.isWarm(known)) && !state.isListedSlot(account.key, key)
 }
 
 function load(frame: Frame): Pause | undefined {
   const { machine, rules, state, account } = frame
   const key = machine.popWord()
-  if (isColdSlot(frame, key) && !machine.charge(COLD_SLOT_GAS - rules.storageReadGas)) return 'OUT_OF_GAS'
-  machine.pushWord(state.warmSlot(account, key).current)
+  const known = account.knownSlot(key)
+  if (isColdSlot(frame, key, known) && !machine.charge(COLD_SLOT_GAS - rules.storageReadGas)) return 'OUT_OF_GAS'
+  const slot = known ?? account.readSlot(key)
+  state.warmSlot(slot)
+  machine.pushWord(slot.current)
   return undefined
 }
 
@@ -50,8 +54,9 @@ function store(frame: Frame): Pause | undefined {
   if (rules.storageSentry && machine.core.gasLeft() <= CALL_STIPEND) return 'OUT_OF_GAS'
   const key = machine.popWord()
   const value = machine.popWord()
-  const accessGas = isColdSlot(frame, key) ? COLD_SLOT_GAS : 0
-  const slot = state.warmSlot(account, key)
+  const slot = account.slot(key)
+  const accessGas = isColdSlot(frame, key, slot) ? COLD_SLOT_GAS : 0
+  state.warmSlot(slot)
   const { gas, refund } = rules.netStorageGas
     ? netPrice(rules, state.originalValue(slot), slot.current, value)
     : flatPrice(rules, slot.current, value)
@@ -79,7 +84,7 @@ function log(topicCount: number): Instruction {
     if (!machine.expand(offset, length)) return 'OUT_OF_GAS'
     if (message.isStatic) return 'WRITE_PROTECTION'
     const topics: Hash[] = []
-    while (topics.length < topicCount) topics.push(hashOfWord(machine.popWord()))
+    while (topics.length < topicCount) topics.push(machine.popHash())
     const entry = { address: account.address, topics, data: machine.copy(machine.span(offset, length)) }
     state.logs.push(entry)
     context.tracer?.log?.(entry)
