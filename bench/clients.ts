@@ -64,7 +64,10 @@ export async function blocksIn(file: string): Promise<Bytes[]> {
 }
 
 /** The most memory of its own, apart from mapped files, that a process has while `work` runs. 0 except on Linux. */
-export async function peakOwnBytes(program: Program, work: () => Promise<unknown>): Promise<number> {
+export async function peakOwnBytes(
+  program: { readonly pid?: number | undefined },
+  work: () => Promise<unknown>,
+): Promise<number> {
   let peak = 0
   const timer = setInterval(() => {
     try {

@@ -1,7 +1,6 @@
 // Most programs are too short to time, so a block calls one over and over, undoing all but the last call.
 import { existsSync } from 'node:fs'
 import { freshGenesis, fundedAccount } from '../src/builder/fresh-genesis.ts'
-import { genesisBlock } from '../src/chain/genesis.ts'
 import { contractAddress } from '../src/evm/contract-address.ts'
 import { OPCODES } from '../src/evm/opcodes.ts'
 import { type CallResult, executeCall } from '../src/execution/call.ts'
@@ -70,7 +69,7 @@ function genesisWith(alloc: readonly GenesisAccount[]): Genesis {
 function rehearse(program: Program, fields: Partial<TransactionFields>): CallResult & { gas: bigint } {
   const genesis = genesisWith(program.alloc)
   const { config } = genesis
-  const { header } = genesisBlock(genesis)
+  const header = { ...genesis.header, stateRoot: ZERO_HASH }
   const tx = { ...BLANK_TRANSACTION, gasLimit: GAS_LIMIT, ...fields }
   const env = { config, beneficiary: header.coinbase, blockHash: () => ZERO_HASH }
   const result = executeCall(tx, program.caller, header, createMemoryState(genesis.alloc), env)

@@ -22,14 +22,16 @@ export interface Timing {
 export class KeelsonProcess {
   private readonly child: ChildProcess = fork(new URL('keelson-process.js', import.meta.url))
 
-  time(files: ScenarioFiles): Promise<Timing> {
-    return new Promise<Timing>((resolve, reject) => {
-      this.child.once('exit', () => reject(new Error('Keelson ended')))
-      this.child.once('message', (reply: Timing | { failure: string }) =>
-        'failure' in reply ? reject(new Error(`Keelson: ${reply.failure}`)) : resolve(reply),
-      )
+  async time(files: ScenarioFiles): Promise<Timing> {
+    const reply = new Promise<{ seconds: number } | { failure: string }>((resolve) => {
+      this.child.once('exit', () => resolve({ failure: 'its process ended' })).once('message', resolve)
       this.child.send(files)
-    }).finally(() => this.child.removeAllListeners('exit'))
+    })
+    const peakBytes = await peakOwnBytes(this.child, () => reply)
+    this.child.removeAllListeners('exit')
+    const outcome = await reply
+    if ('failure' in outcome) throw new Error(`Keelson failed: ${outcome.failure}`)
+    return { seconds: outcome.seconds, peakBytes }
   }
 
   stop(): void {

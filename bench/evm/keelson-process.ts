@@ -2,12 +2,11 @@
 import { readFileSync } from 'node:fs'
 import { readGenesisFile } from '../../src/primitives/genesis-json.ts'
 import { messageOf } from '../../src/runtime/errors.ts'
-import { KiB } from '../../src/runtime/units.ts'
 import { seconds } from '../benchmark.ts'
-import type { ScenarioFiles, Timing } from './contenders.ts'
+import type { ScenarioFiles } from './contenders.ts'
 import { withChainInMemory } from './scenario.ts'
 
-async function time(files: ScenarioFiles): Promise<Timing> {
+async function time(files: ScenarioFiles): Promise<{ seconds: number }> {
   const blocks = files.blocks.map((file) => readFileSync(file))
   return withChainInMemory(readGenesisFile(files.genesis), async ({ writer }) => {
     let elapsed = 0
@@ -17,7 +16,7 @@ async function time(files: ScenarioFiles): Promise<Timing> {
         if (refusal) throw new Error(refusal.message)
       })
     }
-    return { seconds: elapsed, peakBytes: process.resourceUsage().maxRSS * KiB }
+    return { seconds: elapsed }
   })
 }
 
