@@ -171,7 +171,12 @@ browserTest("a node's own page shows each queue of its sync, and says when the n
     queues.map(({ name, waiting, inFlight, done }) => `${name}${waiting}${inFlight}${done}`),
   )
   expect(await page.locator('#graph').isVisible()).toBe(false)
+  const idle = queues.findIndex(({ waiting, inFlight, done }) => waiting + inFlight + done === 0)
+  expect(await page.locator('#sync tbody progress').nth(idle).getAttribute('value')).toBe('0')
   await photograph(page, 'syncing')
+  await simulation.clock.until(() => node.chain.head().number === 80 && !node.parts.sync.progress())
+  await simulation.clock.advance(180_000)
+  await page.locator('#status', { hasText: 'No block for' }).waitFor()
   await node.stop()
   await page.locator('#status', { hasText: 'not answering' }).waitFor()
 })

@@ -5,16 +5,22 @@ import type { Member } from './spread.ts'
 
 const PLUGIN_WORDS: Readonly<Record<string, string>> = { NOT_READY: 'loading', READY: 'idle', STOPPED: 'stopped' }
 
+/** Ten of mainnet's slots. */
+const STALE_HEAD_MS = 120_000
+
 const tag = ({ label, colour }: Member): HTMLElement => html('span', { class: 'dotted', colour }, label)
 
 export function badge(tone: 'good' | 'busy' | 'bad', text: string): Node[] {
   return [html('span', { class: `badge dotted ${tone}` }, text)]
 }
 
-export function statusOf({ sync, peers, plugins }: View): Node[] {
+export function statusOf({ sync, peers, plugins, blocks: [head], timeMs }: View): Node[] {
   if (plugins.some(hasFailed)) return badge('bad', 'A plugin has failed')
   if (sync) return badge('busy', 'Syncing')
-  return peers.length === 0 ? badge('busy', 'No peers') : badge('good', 'Following the chain')
+  if (peers.length === 0) return badge('busy', 'No peers')
+  if (!head?.number) return badge('busy', 'Waiting for a block')
+  const ageMs = timeMs - head.timeMs
+  return ageMs > STALE_HEAD_MS ? badge('busy', `No block for ${duration(ageMs)}`) : badge('good', 'Following the chain')
 }
 
 export function figuresOf({ blocks, peers, pool, timeMs }: View): Node[] {
@@ -26,7 +32,7 @@ export function figuresOf({ blocks, peers, pool, timeMs }: View): Node[] {
   const timed = blocks.filter(({ number }) => number > 0)
   const spanMs = (head?.timeMs ?? 0) - (timed.at(-1)?.timeMs ?? 0)
   const included = timed.slice(0, -1).reduce((sum, { transactions = 0 }) => sum + transactions, 0)
-  const hasRate = spanMs > 0 && head?.transactions !== undefined
+  const hasRate = timed.length > 1 && spanMs > 0 && head?.transactions !== undefined
   return [
     figure('Head', count(head?.number ?? 0), head?.number ? `${duration(timeMs - head.timeMs)} ago` : 'the genesis'),
     figure(
@@ -36,9 +42,9 @@ export function figuresOf({ blocks, peers, pool, timeMs }: View): Node[] {
     ),
     figure('Peers', count(peers.length), `${inbound} in, ${peers.length - inbound} out`),
     figure(
-      'Pool',
+      'Pending in pool',
       pool ? count(pool.pending) : UNKNOWN,
-      pool ? `pending, and ${count(pool.queued)} queued` : 'this node has no pool',
+      pool ? `${count(pool.queued)} more queued` : 'this node has no pool',
     ),
   ]
 }
@@ -80,7 +86,10 @@ function progressOf({ startingBlock, currentBlock, highestBlock, blocksPerSecond
 function queuesOf({ queues }: SyncView): HTMLElement {
   return table(queues, [
     { title: 'Queue', cell: ({ name }) => name },
-    { title: 'Progress', cell: ({ name, waiting, inFlight, done }) => bar(done / (waiting + inFlight + done), name) },
+    {
+      title: 'Progress',
+      cell: ({ name, waiting, inFlight, done }) => bar(done / (waiting + inFlight + done || 1), name),
+    },
     { title: 'Waiting', class: 'number', cell: ({ waiting }) => count(waiting) },
     { title: 'Asked', class: 'number', cell: ({ inFlight }) => count(inFlight) },
     { title: 'Done', class: 'number', cell: ({ done }) => count(done) },
@@ -108,8 +117,8 @@ export function syncOf({ sync, self }: View, members: readonly Member[]): Node[]
 
 /** A narrow screen has room only for the name and version, in `Geth/v1.17.5/linux-amd64/go1.25`. */
 function clientOf({ name }: PeerView): HTMLElement {
-  const [, brief = name, rest] = /^([^/]*\/[^/]*)(.*)$/s.exec(name) ?? []
-  return html('bdi', {}, brief, html('span', { class: 'optional' }, rest))
+  const [, program = name, version, rest] = /^([^/]*\/)([^/]*)(.*)$/s.exec(name) ?? []
+  return html('bdi', {}, program, html('wbr'), version, html('span', { class: 'optional' }, rest))
 }
 
 /** Throughput is the difference from an `earlier` view. */

@@ -4,36 +4,36 @@ import type { Member, Spread } from './spread.ts'
 
 const HEIGHT = 264
 const MARGIN = { left: 54, top: 14, bottom: 24 }
-const RULES = 4
 const MIN_COLUMNS = 12
+/** Room for a dot of each member, side by side. */
+const MIN_COLUMN_WIDTH = 30
 /** Keeps block numbers on the axis from touching. */
 const LABEL_WIDTH = 56
 
-/** The least of 1, 2, 5, 10, 20... that is no less than the value. */
-function roundStep(value: number): number {
-  const power = 10 ** Math.floor(Math.log10(Math.max(1, value)))
-  return power * ([1, 2, 5].find((multiple) => multiple * power >= value) ?? 10)
-}
+/** The scale is logarithmic, since a block that is pushed takes milliseconds and one that is fetched takes hundreds. */
+const decadesOf = (ms: number): number => Math.log10(Math.max(1, ms))
 
 /** A column for each block, with a dot for the time that it took to reach each member. */
 export function drawPlot(
   members: readonly Member[],
-  spreads: readonly Spread[],
+  recent: readonly Spread[],
   shown: Spread | undefined,
   width: number,
 ): Node[] {
+  const room = Math.floor((width - MARGIN.left) / MIN_COLUMN_WIDTH)
+  if (room < 1) return []
+  const spreads = recent.slice(-room)
   const delays = spreads.flatMap(({ hops }) => hops.map(({ delayMs }) => delayMs)).sort((a, b) => a - b)
   const medianMs = delays[Math.floor(delays.length / 2)]
   if (medianMs === undefined) return [note('Waiting for a block to spread.')]
 
-  const stepMs = roundStep(Math.max(...delays) / RULES)
-  const rules = Math.max(1, Math.ceil(Math.max(...delays) / stepMs))
+  const decades = Math.max(2, Math.ceil(decadesOf(Math.max(...delays))))
   const floor = HEIGHT - MARGIN.bottom
-  const yOf = (ms: number): number => floor - ((floor - MARGIN.top) * ms) / (rules * stepMs)
-  const columnWidth = (width - MARGIN.left) / Math.max(MIN_COLUMNS, spreads.length)
+  const yOf = (ms: number): number => floor - ((floor - MARGIN.top) * decadesOf(ms)) / decades
+  const columnWidth = (width - MARGIN.left) / Math.max(Math.min(MIN_COLUMNS, room), spreads.length)
   const labelEvery = Math.ceil(LABEL_WIDTH / columnWidth)
 
-  const scale = Array.from({ length: rules + 1 }, (_, index) => index * stepMs).flatMap((ms) => [
+  const scale = Array.from({ length: decades + 1 }, (_, index) => 10 ** index).flatMap((ms) => [
     svg('line', { class: 'rule', x1: MARGIN.left, x2: width, y1: yOf(ms), y2: yOf(ms) }),
     svg('text', { class: 'tick', x: MARGIN.left - 8, y: yOf(ms) + 4 }, delay(ms)),
   ])
@@ -41,7 +41,7 @@ export function drawPlot(
     const left = MARGIN.left + index * columnWidth
     const x = left + columnWidth / 2
     const times = spread.hops.map(({ to, delayMs }) => `\n${to.label} +${delay(delayMs)}`).join('')
-    const box = { x: left, y: MARGIN.top - 6, width: columnWidth, height: floor - MARGIN.top + 12, rx: 4 }
+    const box = { x: left + 1, y: MARGIN.top - 6, width: columnWidth - 2, height: floor - MARGIN.top + 12, rx: 4 }
     // Side by side, so that equal times do not hide each other.
     const xOf = (member: Member): number => left + (columnWidth * (members.indexOf(member) + 2)) / (members.length + 3)
     return svg(
