@@ -83,6 +83,8 @@ for (const [version, { fork, versions, serve }] of Object.entries(GETHS)) {
       ...files,
       flags: [...serve, ...(await sealingFlags(lab, maker.signers[0]))],
     })
+    // It opens its socket first, and does not try again to seal a block that it could not.
+    await until(geth, 'its key', () => geth.program.output.includes('Unlocked account'))
     // A geth that mines counts itself synced.
     await geth.rpc('miner_start', 1)
     for (const les of versions) {
