@@ -1,5 +1,5 @@
 import fc from 'fast-check'
-import { expect, onTestFinished, test } from 'vitest'
+import { expect, onTestFinished, test, vi } from 'vitest'
 import { startGreedyClient } from '../../bench/light/greedy.ts'
 import { compressVector, decompressVector } from '../../src/protocols/les/bit-vectors.ts'
 import { Budget } from '../../src/protocols/les/budget.ts'
@@ -85,6 +85,23 @@ test('serving takes no more than its share of the time, which is split evenly wh
   expect(spentMs.slow + spentMs.quick).toBeGreaterThan(4900)
   expect(spentMs.slow + spentMs.quick).toBeLessThan(5400)
   expect(Math.abs(spentMs.slow - spentMs.quick)).toBeLessThanOrEqual(100)
+})
+
+test('a wait for a busy thread is not counted as serving, so no pause follows it', async () => {
+  const world = lightWorld({ blocks: 1 })
+  const { clock } = world
+  const server = await world.addServer({ 'light.serve': 10 })
+  const [client] = await addClients(world, server, 1)
+  const query = { block: server.chain.head().hash, owner: '', key: '00'.repeat(32), fromLevel: 0 }
+  const prove = () => clock.settle(client.server().proofs([query]).send({ timeoutMs: 60_000 }))
+  const { jobs } = server.parts
+  const run = jobs.run.bind(jobs)
+  vi.spyOn(jobs, 'run').mockImplementationOnce((...job) => sleep(clock, 3000).then(() => run(...job)))
+  const startMs = clock.monotonic()
+  expect(await prove()).toEqual(await prove())
+  // Paying for the wait at a tenth of the time would take 30 s.
+  expect(clock.monotonic() - startMs).toBeGreaterThan(3000)
+  expect(clock.monotonic() - startMs).toBeLessThan(15_000)
 })
 
 test("a client's estimate allows for what it has sent since a reply, and it waits while told to stop", async () => {

@@ -36,10 +36,24 @@ export interface ServedParts {
   readonly pool: Pick<TransactionPool, 'addRemote' | 'get' | 'nextNonce'>
 }
 
+export interface Answer<Reply = RlpValue> {
+  readonly reply: Reply
+  /** For one from another thread: the work alone, without the wait for that thread to start or be free. */
+  readonly workMs?: number | undefined
+}
+
 export interface ClientRequest {
   /** What it is charged for. */
   readonly items: number
-  answer(): RlpValue | Promise<RlpValue>
+  answer(): Answer | Promise<Answer>
+}
+
+/** Unmeasured: several times what it takes to check a transaction's signature and admit it. */
+const RELAY_WORK_MS = 1
+
+function timed<Reply>(work: () => Reply): Answer<Reply> {
+  const startMs = performance.now()
+  return { reply: work(), workMs: performance.now() - startMs }
 }
 
 /** Most requests name one block many times. */
@@ -54,21 +68,23 @@ function statesOf(chain: ChainReader): (block: Hash) => StateSource | undefined 
 /** A job, as is the next, because the first request for an older state undoes up to 128 blocks. */
 export const proveKeys = defineJob(import.meta.url, 'proveKeys', (queries: readonly ProofQuery[], { chain }) => {
   const stateAt = statesOf(chain)
-  return queries.map(({ block, owner, key, fromLevel }) => {
+  function prove({ block, owner, key, fromLevel }: ProofQuery): Bytes[] {
     const state = stateAt(block)
     if (!state) return []
     const root = owner ? state.account(owner)?.storageRoot : chain.header(block)?.stateRoot
     return lookUp(trieOf(state, owner), root ?? EMPTY_TRIE_ROOT, key).proof.slice(fromLevel)
-  })
+  }
+  return timed(() => queries.map(prove))
 })
 
 /** Code is matched by position, so what is missing is left empty. */
 export const findCode = defineJob(import.meta.url, 'findCode', (queries: readonly CodeQuery[], { chain }) => {
   const stateAt = statesOf(chain)
-  return queries.map(({ block, owner }) => {
+  function codeOf({ block, owner }: CodeQuery): Bytes {
     const account = owner ? stateAt(block)?.account(owner) : undefined
     return (account && chain.code(account.codeHash)) ?? EMPTY_BYTES
-  })
+  }
+  return timed(() => queries.map(codeOf))
 })
 
 /** Each node once: geth refuses a proof with any to spare. */
@@ -119,51 +135,57 @@ function statusOf({ chain, pool }: ServedParts, hash: Hash): TransactionStatus {
   return { state: TransactionState[pooled.tx.nonce < pool.nextNonce(pooled.sender) ? 'pending' : 'queued'] }
 }
 
-async function relay(parts: ServedParts, transactions: readonly Bytes[]): Promise<RlpValue> {
+async function relay(parts: ServedParts, transactions: readonly Bytes[]): Promise<Answer> {
   const verdicts = await parts.pool.addRemote(transactions)
-  return transactions.map((raw, index) => {
+  const reply = transactions.map((raw, index) => {
     const status = statusOf(parts, keccak256(raw))
     const verdict = verdicts[index]
     const isRefused = status.state === TransactionState.unknown && verdict?.kind !== 'known'
     return transactionStatusItems({ ...status, error: isRefused ? verdict?.reason?.message : undefined })
   })
+  return { reply, workMs: RELAY_WORK_MS * transactions.length }
 }
 
 /** Throws a `DecodeError` for what is no request, or is over its limit. */
 export function readRequest(parts: ServedParts, code: number, reader: RlpReader): ClientRequest {
   const { chain, jobs } = parts
   const limit = REQUEST_LIMITS.get(code) ?? 0
-  const listed = <T>(read: (items: RlpReader) => T, answer: (items: T[]) => RlpValue | Promise<RlpValue>) => {
+  function delegated<T>(read: (items: RlpReader) => T, answer: (items: T[]) => Answer | Promise<Answer>) {
     const items = reader.listOf(read, limit)
     return { items: items.length, answer: () => answer(items) }
   }
+  const listed = <T>(read: (items: RlpReader) => T, replyTo: (items: T[]) => RlpValue) =>
+    delegated(read, (items) => ({ reply: replyTo(items) }))
+  const proofs = (shape: (found: Bytes[][]) => RlpValue) =>
+    delegated(readProofQuery, async (queries) => {
+      const { reply, workMs } = await jobs.run(proveKeys, queries)
+      return { reply: shape(reply), workMs }
+    })
   const readHash = (items: RlpReader): Hash => items.hash()
 
   switch (code) {
     case LesCode.getHeaders: {
       const query = readHeaderQuery(reader)
       if (query.limit > limit) throw new DecodeError(`more than ${limit} headers were asked for`)
-      return { items: query.limit, answer: () => serveHeaders(chain, query).map(encoded) }
+      return { items: query.limit, answer: () => ({ reply: serveHeaders(chain, query).map(encoded) }) }
     }
     case LesCode.getBodies:
       return listed(readHash, (hashes) => serveBodies(chain, hashes).map(encoded))
     case LesCode.getReceipts:
       return listed(readHash, (hashes) => serveReceipts(chain, { slimReceipts: false }, hashes).map(encoded))
     case LesCode.getCode:
-      return listed(readCodeQuery, (queries) => jobs.run(findCode, queries))
+      return delegated(readCodeQuery, (queries) => jobs.run(findCode, queries))
     case LesCode.getProofsV1:
-      return listed(readProofQuery, async (queries) =>
-        (await jobs.run(proveKeys, queries)).map((proof) => proof.map(encoded)),
-      )
+      return proofs((found) => found.map((proof) => proof.map(encoded)))
     case LesCode.getProofs:
-      return listed(readProofQuery, async (queries) => proofSet(await jobs.run(proveKeys, queries)))
+      return proofs(proofSet)
     case LesCode.getHeaderProofs:
       return listed(readHeaderProofQuery, (queries) => headerProofs(parts, queries))
     case LesCode.getHelperProofs:
       return listed(readHelperQuery, (queries) => helperProofs(parts, queries))
     case LesCode.sendTransactionsV1:
     case LesCode.sendTransactions:
-      return listed(readEnvelope, (transactions) => relay(parts, transactions))
+      return delegated(readEnvelope, (transactions) => relay(parts, transactions))
     case LesCode.getTransactionStatus:
       return listed(readHash, (hashes) => hashes.map((hash) => transactionStatusItems(statusOf(parts, hash))))
     default:

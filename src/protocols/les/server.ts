@@ -204,11 +204,14 @@ export class LesServer implements Subprotocol {
       if (peer.signal.aborted) return resolve(undefined)
       this.turns.add(client, async () => {
         try {
-          resolve(await request.answer())
+          const { reply, workMs } = await request.answer()
+          resolve(reply)
           this.meters.requests.add()
+          return workMs
         } catch (error) {
           this.env.log.error('Could not answer a light client', { peer: peer.id, error: messageOf(error) })
           resolve(undefined)
+          return undefined
         }
       })
     })

@@ -5,8 +5,14 @@ import { FlowBuffer } from './flow-control.ts'
 /** Time that may be spent at a stretch after a quiet spell, so that a client's first sync is not slowed. */
 const BURST_MS = 250
 
+/**
+ * It must not throw. One that spends part of its turn waiting gives how long it worked: a pause to pay for a slow start
+ * of a thread, or for somebody's long call, would make every client time out.
+ */
+type Work = () => Promise<number | undefined>
+
 interface Line {
-  readonly waiting: (() => Promise<void>)[]
+  readonly waiting: Work[]
   /** The time that this client has had, on a scale that all share. */
   servedMs: number
 }
@@ -26,8 +32,7 @@ export class Turns<Client> {
     this.time = new FlowBuffer({ limit: BURST_MS, rechargePerMs: share }, clock)
   }
 
-  /** `work` must not throw. */
-  add(client: Client, work: () => Promise<void>): void {
+  add(client: Client, work: Work): void {
     const line = this.lines.get(client) ?? { waiting: [], servedMs: 0 }
     line.servedMs = Math.max(line.servedMs, this.frontMs)
     line.waiting.push(work)
@@ -52,8 +57,8 @@ export class Turns<Client> {
       this.lines.delete(client)
       this.lines.set(client, line)
       const startMs = this.clock.monotonic()
-      await line.waiting.shift()?.()
-      const spentMs = this.clock.monotonic() - startMs
+      const workMs = (await line.waiting.shift()?.()) ?? Number.POSITIVE_INFINITY
+      const spentMs = Math.min(workMs, this.clock.monotonic() - startMs)
       line.servedMs += spentMs
       this.time.draw(spentMs)
       // Even with time in hand, sockets and imports get their turn.
