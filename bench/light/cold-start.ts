@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs'
+import { readdirSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as pause } from 'node:timers/promises'
 import { madeChain } from '../../interop/support/chains.ts'
@@ -15,8 +15,6 @@ const BLOCKS = 100_000
 const LAST_SECTION = 2
 const POLL_MS = 20
 const MB = 1e6
-/** Linux counts a process's time in these. */
-const TICKS_A_SECOND = 100
 
 /** What the files take, which for a sparse one is less than its length. */
 function diskBytes(folder: string): number {
@@ -24,15 +22,8 @@ function diskBytes(folder: string): number {
   return files.reduce((sum, file) => sum + 512 * statSync(join(folder, file)).blocks, 0)
 }
 
-function usageOf(pid: number | undefined): { cpuSeconds: number; peakBytes: number } {
-  if (!existsSync(`/proc/${pid}`)) return { cpuSeconds: Number.NaN, peakBytes: Number.NaN }
-  const [user, system] = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1]?.split(' ').slice(11, 13) ?? []
-  const peakKiB = /VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]
-  return { cpuSeconds: (Number(user) + Number(system)) / TICKS_A_SECOND, peakBytes: 1024 * Number(peakKiB) }
-}
-
 /** From starting the process on a new directory to a balance at the server's head. */
-export async function coldStart(lab: Lab, server: RunningNode, genesis: string, address: string, datadir: string) {
+async function coldStart(lab: Lab, server: RunningNode, genesis: string, address: string, datadir: string) {
   const checkpoint = await server.rpc<string[]>('les_latestCheckpoint')
   const head = await server.rpc('eth_blockNumber')
   await lab.keelson(['--datadir', datadir, 'init', genesis]).succeeded()
@@ -47,7 +38,7 @@ export async function coldStart(lab: Lab, server: RunningNode, genesis: string, 
   }
   const balance = await client.rpc('eth_getBalance', address, 'latest')
   const seconds = (performance.now() - startMs) / SECOND_MS
-  const usage = usageOf(client.program.pid)
+  const usage = { cpuSeconds: client.program.cpuSeconds(), peakBytes: client.program.peakBytes() }
   assert(balance === (await server.rpc('eth_getBalance', address, 'latest')), "the balance is the server's")
   await client.stop()
   return { seconds, startSeconds: (readyMs - startMs) / SECOND_MS, ...usage, diskBytes: diskBytes(datadir) }
