@@ -64,7 +64,8 @@ export async function runCli(argv: readonly string[]): Promise<number> {
   // `keelson ... | head` closes the pipe early, and a node must outlive whatever was reading its log.
   for (const stream of [process.stdout, process.stderr]) {
     stream.on('error', (error) => {
-      if (codeOf(error) !== 'EPIPE' && codeOf(error) !== 'EIO') throw error
+      // So must it a log file on a full disk.
+      if (stream !== process.stderr && codeOf(error) !== 'EPIPE' && codeOf(error) !== 'EIO') throw error
     })
   }
   let prepared: Prepared | undefined

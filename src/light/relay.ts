@@ -99,16 +99,16 @@ export class Relay implements PoolView {
     if (this.entries.size >= MAX_TRANSACTIONS) refuse(rejection('POOL_FULL'))
 
     const entry: Entry = { pooled, absentAt: outlook.head.number, accountNonce: nonce, sentTo: [] }
+    this.journal.set(keyOf(hash), { raw: tx.raw, absentAt: entry.absentAt })
     this.entries.set(keyOf(hash), entry)
     const refusals = await this.send(entry)
     if (refusals.length > 0 && refusals.every((reason) => reason !== undefined)) {
-      this.entries.delete(keyOf(hash))
+      this.forget(keyOf(hash))
       throw new KeelsonError('REFUSED_BY_PEERS', `peers refused the transaction: ${refusals[0]}`)
     }
     // A better one may have replaced it while it was being sent.
     if (!this.entries.has(keyOf(hash))) return hash
     for (const rival of this.rivalsOf(pooled)) if (rival.tx.maxFeePerGas < tx.maxFeePerGas) this.discard(rival.hash)
-    this.journal.set(keyOf(hash), { raw: tx.raw, absentAt: entry.absentAt })
     this.announceable.emit([pooled])
     return hash
   }

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto'
-import { closeSync, fsyncSync, mkdirSync, openSync, renameSync, rmSync, writeFileSync } from 'node:fs'
+import { closeSync, fsyncSync, mkdirSync, openSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { basename, dirname, join, resolve } from 'node:path'
 import { codeOf } from './errors.ts'
 
@@ -26,8 +26,17 @@ export function flushFolder(path: string): void {
 
 /** Makes a folder and any above it, private and durable. */
 export function makeFolders(path: string): void {
-  const first = mkdirSync(resolve(path), { recursive: true, mode: 0o700 })
-  for (let made = resolve(path); first && made.startsWith(first); made = dirname(made)) flushFolder(dirname(made))
+  const above = dirname(resolve(path))
+  if (statSync(path, { throwIfNoEntry: false })?.isDirectory()) return
+  if (above !== resolve(path)) makeFolders(above)
+  try {
+    // One at a time, since Node's recursive form reports a full or read-only disk as a missing file.
+    mkdirSync(path, { mode: 0o700 })
+  } catch (error) {
+    // Another process may have made it meanwhile.
+    if (codeOf(error) !== 'EEXIST' || !statSync(path).isDirectory()) throw error
+  }
+  flushFolder(above)
 }
 
 /** A hidden name beside `path`, for a file that will be renamed to it. No two writers get the same one. */

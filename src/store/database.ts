@@ -5,6 +5,11 @@ import { codeOf, KeelsonError, messageOf } from '../runtime/errors.ts'
 /** The disk or the database failed. Never the fault of a block or a peer. */
 export class StorageError extends KeelsonError {}
 
+/** Holds for one from another thread too, which has lost its class. */
+export function isStorageError(error: unknown): boolean {
+  return ['DAMAGED', 'DISK_FULL', 'OPEN_FAILED', 'READ_FAILED', 'WRITE_FAILED'].includes(String(codeOf(error)))
+}
+
 export function damaged(what: string, cause?: unknown): StorageError {
   return new StorageError(
     'DAMAGED',

@@ -18,6 +18,7 @@ import { codeOf, KeelsonError, messageOf } from '../runtime/errors.ts'
 import { Feed, type Subscribable, type Unsubscribe } from '../runtime/feed.ts'
 import type { TaskGroup } from '../runtime/tasks.ts'
 import { SECOND_MS } from '../runtime/units.ts'
+import { isStorageError } from '../store/database.ts'
 import { findAncestor, withheld } from './ancestor.ts'
 import { ProgressMeter } from './progress.ts'
 import type { BadBlock, PeerRate, SyncEvent, SyncProgress, SyncService } from './types.ts'
@@ -186,7 +187,8 @@ export class LightSync implements SyncService {
     } catch (error) {
       const why = messageOf(error)
       this.meter.failed(String(codeOf(error) ?? 'INTERNAL'), why)
-      this.env.log.debug('Could not follow a peer', { peer: peer.id, why })
+      if (isStorageError(error)) this.env.log.error('Sync failed, and will be tried again', { error: why })
+      else this.env.log.debug('Could not follow a peer', { peer: peer.id, why })
       const isItsFault = codeOf(error) === 'TIMEOUT' || codeOf(error) === 'WITHHELD'
       const count = (this.failures.get(peer.signal)?.count ?? 0) + (isItsFault ? 1 : 0)
       if (error instanceof PeerFault) peer.penalise(error.penalty, why)

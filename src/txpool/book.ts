@@ -13,6 +13,7 @@ export interface Changes {
   readonly local: Entry[]
   /** Entries that left, other than by being replaced. */
   readonly dropped: { readonly entry: Entry; readonly local: boolean }[]
+  readonly replaced: Entry[]
 }
 
 /** What one fee payer has promised. */
@@ -23,7 +24,7 @@ interface Promises {
   cost: bigint
 }
 
-const noChanges = (): Changes => ({ pending: [], local: [], dropped: [] })
+const noChanges = (): Changes => ({ pending: [], local: [], dropped: [], replaced: [] })
 
 /** The pool's contents and their indexes. It keeps them consistent, and leaves every decision to its callers. */
 export class Book {
@@ -58,7 +59,10 @@ export class Book {
   add(account: AccountQueue, entry: Entry, local: boolean): void {
     this.change(account, () => {
       const replaced = account.at(entry.tx.nonce)
-      if (replaced) this.unindex(replaced)
+      if (replaced) {
+        this.unindex(replaced)
+        this.changes.replaced.push(replaced)
+      }
       this.index(entry)
       this.changes.pending.push(...account.put(entry))
       if (account.local) this.changes.local.push(entry)

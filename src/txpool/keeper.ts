@@ -64,7 +64,7 @@ export class Keeper implements Destination {
   restore(): void {
     const state = this.state()
     for (const entry of this.options.journal?.load() ?? []) this.readmit({ entry, local: true }, state)
-    this.commit({ journalled: true })
+    this.commit()
   }
 
   holds(key: Key): boolean {
@@ -81,7 +81,8 @@ export class Keeper implements Destination {
     this.followHead()
     const state = this.state()
     const verdicts = arrivals.map((arrival) => this.insert(arrival, state))
-    this.commit()
+    const failure = this.commit()
+    if (failure) throw failure.error
     return verdicts
   }
 
@@ -207,27 +208,36 @@ export class Keeper implements Destination {
     if (!isBack && local) this.departures.add({ entry, local, at: this.outlook.head.number })
   }
 
-  /** Makes the changes durable, and only then tells of them. */
-  private commit({ journalled = false } = {}): void {
+  /**
+   * Makes the changes durable, and only then tells of them. Returns the journal's error if that cost an entry its place:
+   * a full disk must fail the submission in hand, and not whoever moved the head.
+   */
+  private commit(): { error: unknown } | undefined {
     const { book, departures } = this
+    const { journal } = this.options
     this.eviction.trimQueues()
     const changes = book.takeChanges()
     const at = this.outlook.head.number
     for (const { entry, local } of changes.dropped) if (local || entry.sidecar) departures.add({ entry, local, at })
-    const added = changes.local.filter((entry) => book.holds(entry))
+    const added = changes.local.filter((entry) => book.holds(entry) && !journal?.holds(entry))
     const isReplaced = ({ senderKey, tx }: Entry): boolean => {
       const account = book.accounts.get(senderKey)
       return account?.local === true && account.at(tx.nonce) !== undefined
     }
     const expired = departures.expire(at).flatMap(({ entry, local }) => (local && !isReplaced(entry) ? entry : []))
+    let failure: { error: unknown } | undefined
     try {
-      this.options.journal?.update(journalled ? [] : added, expired)
+      journal?.update(added, expired)
     } catch (error) {
-      // What the journal lacks was never accepted.
+      // What the journal lacks was never accepted, and so has replaced nothing.
       for (const entry of added) if (book.holds(entry)) book.remove(entry)
-      throw error
+      book.takeChanges()
+      for (const entry of changes.replaced)
+        if (journal?.holds(entry)) this.readmit({ entry, local: true }, this.state())
+      if (added.length > 0) failure = { error }
     }
     const isPending = (entry: Entry): boolean => book.holds(entry) && entry.tx.nonce < book.accountOf(entry).nextNonce
     this.options.onChange(changes.pending.filter(isPending))
+    return failure
   }
 }

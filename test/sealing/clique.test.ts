@@ -1,3 +1,5 @@
+import { rmSync } from 'node:fs'
+import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
 import { cliqueSigner } from '../../src/consensus/clique/header.ts'
 import { Accounts } from '../../src/plugins/accounts/service.ts'
@@ -159,6 +161,25 @@ test('a signer that has lost its block sends that same block again, even after a
       .slice(0, 2)
       .map(({ hash }) => hash),
   ).toEqual(sealed)
+})
+
+test('after a rewind of any depth a signer sends its old block, and with that lost it seals nothing', async () => {
+  const { maker, clock, sealers } = network({ fork: 'london' })
+  const lines = []
+  const options = { datadir: temporaryFolder(), threads: false, log: recordingLog(lines) }
+  const [first] = await sealers(maker.signers, options)
+  await clock.until(() => first.chain.head().number === 132)
+  const oldest = first.chain.header(1)
+  await call(first, 'debug_setHead', '0x0')
+  await clock.until(() => first.chain.head().number > 0)
+  expect(first.chain.header(1).hash).toEqual(oldest.hash)
+  await first.stop()
+
+  rmSync(join(options.datadir, 'keelson', 'chaindata'), { recursive: true })
+  const [second] = await sealers(maker.signers, options)
+  await clock.advance(5000)
+  expect(second.chain.head().number).toBe(0)
+  expect(lines.at(-1).fields.why).toContain(`this signer sealed ${toHex(oldest.hash)} on block 0`)
 })
 
 test('a signer that is behind its peers seals nothing until it has caught up', async () => {

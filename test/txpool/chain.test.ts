@@ -81,3 +81,22 @@ test('a transaction that the journal cannot take is neither accepted nor announc
   journal.full = false
   expect(await pool.addLocal(tx.raw)).toEqual(tx.hash)
 })
+
+test('a full disk costs no transaction that was accepted, and does not fail a move of the head', async () => {
+  const journal = memoryStore()
+  const { pool, accounts, mine, maker } = await poolOn({}, { journal })
+  const [ann] = accounts
+  const [genesis, tx] = [maker.head, transfer(ann, 0)]
+  await pool.addLocal(tx.raw)
+  journal.full = true
+  await expect(pool.addLocal(transfer(ann, 0, { tip: 2n * GWEI }).raw)).rejects.toThrow('the disk is full')
+  expect(pool.has(tx.hash)).toBe(true)
+
+  await mine([[ann, tx]])
+  await mine([], { parent: genesis })
+  expect(pool.has(tx.hash)).toBe(true)
+
+  await mine([[ann, tx]])
+  for (let block = 0; block < MAX_REORG_BLOCKS; block++) await mine()
+  expect([pool.has(tx.hash), journal.rows.size]).toEqual([false, 1])
+})

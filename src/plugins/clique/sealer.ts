@@ -53,7 +53,7 @@ export class Sealer {
   constructor(context: PluginContext, options: SealerOptions) {
     this.context = context
     this.options = options
-    this.record = new SealRecord(context.store)
+    this.record = new SealRecord(context.store, context.chain)
     context.node.writer.updates.subscribe(() => this.restart())
     context.node.services.get(TxPool).announceable.subscribe(() => this.newTransactions.ring())
     context.signal.addEventListener('abort', () => this.stop())
@@ -118,7 +118,7 @@ export class Sealer {
     if (chain.stateDownload()) return this.sealOn(parent, signal)
     const seal = node.services.get(Accounts).signHash(signer, cliqueSealHash(draft.header))
     const block = createBlock(withCliqueSeal(draft.header, seal), draft)
-    this.record.save(parent, signer, block.raw)
+    this.record.save(parent, signer, block)
     await this.release(block, parent, signer)
   }
 
