@@ -11,10 +11,10 @@ const ROUNDS = 10
 /** By then the code is compiled, and abandoned filters expire as fast as they are made. */
 const BASELINE_ROUND = 4
 /** For every thread to take its last reading. */
-const READING_MS = 15 * SECOND_MS
+const READING_MS = 45 * SECOND_MS
 /** A step may lose a race with a reorg or a dropped peer. */
 const MAX_FAILED_SHARE = 0.01
-const MAX_LAG_BLOCKS = 10
+const CATCH_UP_MS = 30 * SECOND_MS
 
 /** How much each may grow between the baseline and the end. About 100 peers and 5,000 transactions pass meanwhile. */
 const MEASURES = [
@@ -59,11 +59,13 @@ async function applyLoad(devnet: Devnet, folder: string, report: Report): Promis
 
 /** A node that had stopped working would be flat too. */
 async function laggards({ members }: Devnet, report: Report): Promise<string[]> {
-  const heads = await Promise.all(members.map(async ({ overHttp }) => Number(await overHttp('eth_blockNumber'))))
-  const best = Math.max(...heads)
+  const heads = () => Promise.all(members.map(async ({ overHttp }) => Number(await overHttp('eth_blockNumber'))))
+  const best = Math.max(...(await heads()))
   report.figure('blocks', best, '')
-  const wanted = Math.max(best - MAX_LAG_BLOCKS, (MINUTES * MINUTE_MS) / SECOND_MS / 2)
-  return members.flatMap(({ name }, i) => ((heads[i] as number) < wanted ? `${name} is at block ${heads[i]}` : []))
+  await pause(CATCH_UP_MS)
+  const later = await heads()
+  const wanted = Math.max(best + 1, (MINUTES * MINUTE_MS) / SECOND_MS / 2)
+  return members.flatMap(({ name }, i) => ((later[i] as number) < wanted ? `${name} is at block ${later[i]}` : []))
 }
 
 /** Reports the thread that grew most in each measure, and returns what grew too much. */
@@ -80,7 +82,10 @@ function growthOf({ name, pid }: Member, readings: readonly Reading[], report: R
         ? { from: Number(first[field]) / scale, by: (Number(last[field]) - Number(first[field])) / scale }
         : []
     })
-    const { from, by } = expectDefined(spans.sort((a, b) => b.by - a.by)[0], `the baseline of ${name}`)
+    const { from, by } = expectDefined(
+      spans.sort((a, b) => b.by - a.by || b.from - a.from)[0],
+      `the baseline of ${name}`,
+    )
     report.figure(`${name}: ${measure.name} grew from ${from.toFixed(0)} by`, by, unit)
     return by <= allowance ? [] : `${name}'s ${measure.name} grew by over ${allowance} ${unit}`.trim()
   })

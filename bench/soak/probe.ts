@@ -2,6 +2,7 @@
 import { appendFileSync, readdirSync, readFileSync } from 'node:fs'
 import { Session } from 'node:inspector/promises'
 import { join } from 'node:path'
+import { setTimeout as pause } from 'node:timers/promises'
 import { threadId } from 'node:worker_threads'
 import { builtFile } from '../../src/runtime/package-files.ts'
 import { KiB, SECOND_MS } from '../../src/runtime/units.ts'
@@ -44,14 +45,24 @@ async function emptyCaches(session: Session): Promise<void> {
   await session.post('Runtime.releaseObjectGroup', { objectGroup })
 }
 
+/** The least of several tries, since serving a peer holds megabytes for a moment. */
+async function uncachedBytes(session: Session): Promise<number> {
+  let least = Infinity
+  for (let tries = 0; tries < 3; tries++) {
+    await pause(3 * SECOND_MS, undefined, { ref: false })
+    await emptyCaches(session)
+    least = Math.min(least, await liveBytes(session))
+  }
+  return least
+}
+
 async function read({ round, emptiesCaches }: ReadingRequest): Promise<void> {
   const counts = lowest
   lowest = NOT_COUNTED
   const session = new Session()
   session.connect()
   const live = await liveBytes(session)
-  if (emptiesCaches) await emptyCaches(session)
-  const uncached = emptiesCaches ? await liveBytes(session) : undefined
+  const uncached = emptiesCaches ? await uncachedBytes(session) : undefined
   session.disconnect()
   // The pages of the database's file are left out: they belong to the system's cache.
   const resident = KiB * Number(/RssAnon:\s+(\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))?.[1])
