@@ -21,15 +21,15 @@ interface Visit {
   readonly page: number
   /** 1 for a leaf. */
   readonly height: number
-  /** Whether the leaves of its tree name other pages. */
-  readonly leavesLink: boolean
+  /** What the leaves of its tree have in other pages. */
+  readonly leavesLink: 'trees' | 'values' | undefined
 }
 
 const uint64 = (bytes: Buffer, at: number): number => bytes.readUInt32LE(at) + bytes.readUInt32LE(at + 4) * 2 ** 32
 
 function rootOf(tree: Buffer, holdsTrees = false): Visit[] {
   const height = tree.readUInt16LE(TREE.depth)
-  const leavesLink = holdsTrees || uint64(tree, TREE.overflowPages) > 0
+  const leavesLink = holdsTrees ? 'trees' : uint64(tree, TREE.overflowPages) > 0 ? 'values' : undefined
   return height === 0 ? [] : [{ page: uint64(tree, TREE.root), height, leavesLink }]
 }
 
@@ -86,7 +86,7 @@ class PageFile {
       }
       const flags = page.readUInt16LE(node + NODE.flags)
       const bytes = page.readUInt32LE(node)
-      insist(flags <= NodeKind.tree && (flags !== NodeKind.tree || bytes === TREE.bytes))
+      insist(flags === NodeKind.tree ? leavesLink === 'trees' && bytes === TREE.bytes : flags <= NodeKind.overflow)
       insist(value + (flags === NodeKind.overflow ? OVERFLOW_LINK_BYTES : bytes) <= page.length)
       if (flags === NodeKind.tree) children.push(...rootOf(page.subarray(value)))
       if (flags === NodeKind.overflow) {
@@ -110,7 +110,14 @@ class PageFile {
   }
 }
 
+/** The genesis and the head, which every start reads, are at the two ends of their tables. */
+function readEnd(file: PageFile, visit: Visit, end: 0 | -1): void {
+  const children = file.read(visit)
+  for (const child of visit.height > 1 ? [children.at(end) as Visit] : children) readEnd(file, child, end)
+}
+
 function walk(file: PageFile, maxPages: number): void {
+  for (const root of file.roots) for (const end of [0, -1] as const) readEnd(file, root, end)
   const isWhole = maxPages === Number.POSITIVE_INFINITY
   const waiting = [...file.roots]
   for (let read = 0; waiting.length > 0 && (read < maxPages || file.isShort); read++) {
@@ -122,8 +129,8 @@ function walk(file: PageFile, maxPages: number): void {
 }
 
 /**
- * Checks the structure of up to `maxPages` pages of an LMDB file, and that none in use is cut off. Throws `DAMAGED`.
- * It says nothing of the keys and values in them.
+ * Checks the structure of the ends of each table in an LMDB file and of up to `maxPages` more pages, and that none in use is cut off.
+ * Throws `DAMAGED`. It says nothing of the keys and values in them.
  */
 export function checkPages(path: string, maxPages = Number.POSITIVE_INFINITY): void {
   if (!HAS_KNOWN_LAYOUT) return

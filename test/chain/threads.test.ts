@@ -9,7 +9,7 @@ import { measureDatabase } from '../../src/chain/verify.ts'
 import { silentLog } from '../../src/runtime/log.ts'
 import { builtFile } from '../../src/runtime/package-files.ts'
 import { ChainMaker } from '../../src/testing/chain-maker.ts'
-import { simulatedEnvironment } from '../../src/testing/environment.ts'
+import { eventually, simulatedEnvironment } from '../../src/testing/index.ts'
 import { temporaryFolder } from '../support/temporary.ts'
 
 const { genesis } = new ChainMaker()
@@ -59,4 +59,19 @@ test('jobs fail while threads cannot start, and run once they can', async () => 
   // A thread that looked for the database too early may still be on its way out.
   const tables = await jobs.run(measureDatabase).catch(() => jobs.run(measureDatabase))
   expect(tables).toContainEqual(expect.objectContaining({ name: 'canonical', entries: 1 }))
+})
+
+test('a thread of any kind that dies outside a write is replaced, and the job that it had fails', async () => {
+  const path = temporaryFolder()
+  await isMarked(path)
+  const { writer, jobs, close } = threadedWorkers({ path, ethash: {}, writes: {} }, silentLog, () => {})
+  onTestFinished(close)
+  const job = (name) => ({ module: new URL('fixtures/jobs.js', import.meta.url).href, name })
+  for (const urgent of [true, false]) {
+    await expect(jobs.run(job('die'), undefined, { urgent })).rejects.toMatchObject({ code: 'WORKER_FAILED' })
+    expect(await jobs.run(job('whoAmI'), undefined, { urgent })).toBeGreaterThan(0)
+  }
+  const first = await writer.run(job('dieIdle'))
+  // A job may reach the thread as it ends.
+  await eventually(async () => (await writer.run(job('whoAmI')).catch(() => first)) > first)
 })

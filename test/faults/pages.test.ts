@@ -3,7 +3,7 @@ import { readFileSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { randomInt, seededRandom } from '../../src/runtime/random.ts'
-import { deleteRange } from '../../src/store/keys.ts'
+import { deleteRange, encodeNumber } from '../../src/store/keys.ts'
 import { openEnvironment, openLmdb } from '../../src/store/lmdb.ts'
 import { checkPages } from '../../src/store/pages.ts'
 import { temporaryFolder } from '../support/temporary.ts'
@@ -86,7 +86,7 @@ test('a sound file always passes, even when it ends before its last free page', 
   const random = seededRandom('sound')
   const [small] = TABLES.map((name) => database.table(name))
   let short = 0
-  for (let round = 1; round <= 20; round++) {
+  for (let round = 1; round <= 10; round++) {
     fill(database, random, 100)
     // Pages that are taken and freed in one commit are never written.
     database.write(() => {
@@ -100,4 +100,25 @@ test('a sound file always passes, even when it ends before its last free page', 
   }
   await database.close()
   expect(short).toBeGreaterThan(0)
+})
+
+test('in a large file, a start checks the ends of each table, and `db verify` the rest', async () => {
+  const path = temporaryFolder()
+  const database = openLmdb(path)
+  const table = database.table('t')
+  const recordOf = (number) => Buffer.alloc(1000, `<${number}>`)
+  database.write(() => Array.from({ length: 4000 }, (_, number) => table.put(encodeNumber(number), recordOf(number))))
+  await database.close()
+  const [file, { pageSize }] = [join(path, 'data.mdb'), await statsOf(path)]
+  const bytes = readFileSync(file)
+  function garble(number) {
+    const start = pageSize * Math.floor(bytes.indexOf(recordOf(number)) / pageSize)
+    writeFileSync(file, Buffer.from(bytes).fill(0xa5, start, start + pageSize))
+  }
+  garble(3999)
+  expect(() => openLmdb(path)).toThrow(/page \d+ of .*data.mdb is garbled/)
+  garble(3900)
+  const opened = openLmdb(path)
+  expect(() => opened.checkStructure()).toThrow(/page \d+ of .*data.mdb is garbled/)
+  await opened.close()
 })

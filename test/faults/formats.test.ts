@@ -1,0 +1,72 @@
+// Data directories as earlier releases wrote them. KEELSON_WRITE_FORMAT=1 writes the archive of today's format.
+import { execFileSync } from 'node:child_process'
+import { createHash } from 'node:crypto'
+import { readdirSync, readFileSync, statSync } from 'node:fs'
+import { join } from 'node:path'
+import { brotliDecompressSync } from 'node:zlib'
+import { expect, onTestFinished, test } from 'vitest'
+import { ChainMeta, FORMAT_VERSION } from '../../src/chain/meta.ts'
+import { measureDatabase } from '../../src/chain/verify.ts'
+import { Accounts } from '../../src/plugins/accounts/service.ts'
+import { fromHex, toQuantity } from '../../src/primitives/bytes.ts'
+import { openLmdb } from '../../src/store/lmdb.ts'
+import { Simulation } from '../../src/testing/test-node.ts'
+import { keelson, LOOPBACK_FLAGS } from '../support/node.ts'
+import { verified } from '../support/sync.ts'
+import { temporaryFolder } from '../support/temporary.ts'
+import { writeArchive } from './formats/write.ts'
+
+const FORMATS = Array.from({ length: FORMAT_VERSION }, (_, index) => index + 1)
+const archiveOf = (format) => new URL(`formats/${format}.tar.br`, import.meta.url)
+
+function unpack(format) {
+  const datadir = temporaryFolder()
+  execFileSync('tar', ['-xf', '-', '-C', datadir], { input: brotliDecompressSync(readFileSync(archiveOf(format))) })
+  return { datadir, ...JSON.parse(readFileSync(join(datadir, 'facts.json'), 'utf8')) }
+}
+
+if (process.env.KEELSON_WRITE_FORMAT) test('an archive is written', () => writeArchive(archiveOf(FORMAT_VERSION)))
+
+test.each(FORMATS)('a directory of format %i opens whole, and goes on', async (format) => {
+  const { datadir, answers, nodeId, signerKey } = unpack(format)
+  const simulation = new Simulation({})
+  onTestFinished(() => simulation.stop())
+  const node = await simulation.addNode({ datadir, threads: false, settings: { 'serve.nodedata': true } })
+  const call = (method, ...params) => node.request({ method, params })
+  const head = node.chain.head()
+  expect(verified(node.chain)).toMatchObject({ blocks: 1034, transactions: 25 })
+  const unused = (await node.parts.jobs.run(measureDatabase)).filter(({ entries }) => entries === 0)
+  expect(unused.map(({ name }) => name)).toEqual(['missingCode'])
+  expect(node.parts.network.id).toBe(nodeId)
+  for (const { question, answer } of answers) expect({ answer: await call(...question) }).toMatchObject({ answer })
+
+  // The undo record, then the record of seals, and then the journal's transaction in a new block.
+  await call('debug_setHead', toQuantity(head.number - 1))
+  node.parts.services.get(Accounts).unlock(fromHex(signerKey))
+  await call('miner_start')
+  await simulation.clock.until(() => node.chain.head().number > head.number)
+  expect(node.chain.head().parentHash).toEqual(head.hash)
+  expect(verified(node.chain).transactions).toBe(26)
+})
+
+test('a directory of a newer format is refused, and not a byte of it changes', async () => {
+  const { datadir } = unpack(FORMAT_VERSION)
+  const database = openLmdb(join(datadir, 'keelson', 'chaindata'))
+  const meta = new ChainMeta(database)
+  database.write(() => meta.set('format', FORMAT_VERSION + 1))
+  await database.close()
+  // The lock files hold nothing that outlasts a process.
+  const contents = () =>
+    readdirSync(datadir, { recursive: true })
+      .filter((name) => !name.endsWith('lock.mdb') && statSync(join(datadir, name)).isFile())
+      .map((name) => [
+        name,
+        createHash('sha256')
+          .update(readFileSync(join(datadir, name)))
+          .digest('hex'),
+      ])
+  const before = contents()
+  const refusal = `Fatal: the data directory has format ${FORMAT_VERSION + 1}, and this release reads up to ${FORMAT_VERSION}: upgrade Keelson\n`
+  expect(await keelson('--datadir', datadir, ...LOOPBACK_FLAGS)).toMatchObject({ code: 1, stderr: refusal })
+  expect(contents()).toEqual(before)
+})

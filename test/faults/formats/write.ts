@@ -1,0 +1,54 @@
+import { execFileSync } from 'node:child_process'
+import { writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { brotliCompressSync, constants } from 'node:zlib'
+import { SECTION_BLOCKS } from '../../../src/chain/log-index.ts'
+import { Accounts } from '../../../src/plugins/accounts/service.ts'
+import { toHex, toQuantity, ZERO_HASH } from '../../../src/primitives/bytes.ts'
+import { MiB } from '../../../src/runtime/units.ts'
+import { SCRIBE } from '../../../src/testing/block-filler.ts'
+import { ChainMaker } from '../../../src/testing/chain-maker.ts'
+import { Simulation } from '../../../src/testing/test-node.ts'
+import { temporaryFolder } from '../../support/temporary.ts'
+import { transfer } from '../../support/transactions.ts'
+
+/** Runs a signer until its directory holds a record of every kind, and archives that with the answers that it gave. */
+export async function writeArchive(path) {
+  const datadir = temporaryFolder()
+  const maker = new ChainMaker({ fork: 'london', period: 0, accounts: 3 })
+  const early = maker.extend(8, { transactions: 3 })
+  const rest = maker.extend(SECTION_BLOCKS)
+  const side = maker.extend(1, { parent: rest.at(-3).header, transactions: 1 })
+  const simulation = new Simulation({ genesis: maker.genesis })
+  const node = await simulation.addNode({ datadir, threads: false, settings: { 'serve.nodedata': true } })
+  const call = (method, ...params) => node.request({ method, params })
+  await node.importBlocks([...early, ...rest, ...side])
+
+  const [signer] = maker.signers
+  node.parts.services.get(Accounts).unlock(signer.key)
+  await call('miner_start')
+  const parent = toQuantity(node.chain.head().number)
+  const scribble = { to: SCRIBE.address, data: Buffer.alloc(64, 1), gasLimit: 100_000n }
+  const mined = await call('eth_sendRawTransaction', toHex(transfer(signer, 0, scribble).raw))
+  await simulation.clock.until(() => node.chain.head().number > Number(parent))
+  await call('miner_stop')
+  await call('eth_sendRawTransaction', toHex(transfer(signer, 1).raw))
+
+  const questions = [
+    ['eth_chainId'],
+    ['eth_getBlockByNumber', 'latest', true],
+    ['eth_getBlockByHash', toHex(side[0].header.hash), true],
+    ['eth_getTransactionReceipt', mined],
+    ['eth_getLogs', { fromBlock: '0x0', address: toHex(SCRIBE.address) }],
+    ['eth_getBalance', toHex(maker.accounts[0].address), '0x3'],
+    ['eth_getProof', toHex(SCRIBE.address), [toHex(ZERO_HASH)], parent],
+    ['txpool_content'],
+  ]
+  const answers = await Promise.all(questions.map(async (question) => ({ question, answer: await call(...question) })))
+  const facts = { answers, nodeId: node.parts.network.id, signerKey: toHex(signer.key) }
+  writeFileSync(join(datadir, 'facts.json'), JSON.stringify(facts))
+  await simulation.stop()
+
+  const tar = execFileSync('tar', ['-cf', '-', '--exclude', 'lock.mdb', '-C', datadir, '.'], { maxBuffer: 64 * MiB })
+  writeFileSync(path, brotliCompressSync(tar, { params: { [constants.BROTLI_PARAM_LGWIN]: 24 } }))
+}

@@ -1,0 +1,102 @@
+// One data directory, over all the lives of the node that runs on it, and what that node has promised.
+import { cpSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import { join, resolve } from 'node:path'
+import { expect } from 'vitest'
+import { fundedAccount } from '../../../src/builder/fresh-genesis.ts'
+import { openChain } from '../../../src/chain/open.ts'
+import { verifyDatabase } from '../../../src/chain/verify.ts'
+import { openChannel } from '../../../src/plugins/console/channel.ts'
+import { toHex } from '../../../src/primitives/bytes.ts'
+import { genesisToJson } from '../../../src/primitives/genesis-json.ts'
+import { seededRandom } from '../../../src/runtime/random.ts'
+import { testAccount } from '../../../src/testing/block-filler.ts'
+import { simulatedEnvironment } from '../../../src/testing/environment.ts'
+import { LOOPBACK_FLAGS, spawnKeelson } from '../../support/node.ts'
+import { temporaryFolder } from '../../support/temporary.ts'
+import { transfer } from '../../support/transactions.ts'
+
+/** Sends the local transactions, and nothing in any made block. */
+const USER = testAccount(seededRandom('user'))
+export const USER_FUNDS = fundedAccount(USER.address, 10n ** 24n)
+
+export class Victim {
+  folder = temporaryFolder()
+  datadir = join(this.folder, 'data')
+  genesisFile = join(this.folder, 'genesis.json')
+  /** The hashes of the blocks that it said it had, and of the transactions that it accepted. */
+  blocks = new Set()
+  transactions = []
+  /** The block that it sent out on each parent. */
+  sealed = new Map()
+  doubleSeals = []
+
+  constructor(genesis) {
+    writeFileSync(this.genesisFile, JSON.stringify(genesisToJson(genesis)))
+  }
+
+  run(flags) {
+    return spawnKeelson(['--datadir', this.datadir, '--log.format', 'logfmt', ...flags])
+  }
+
+  runNode(flags) {
+    const witness = ['--plugin', resolve('test/faults/kills/witness.js'), '--witness.genesis', this.genesisFile]
+    return this.run([...LOOPBACK_FLAGS, '--authrpc.port', '0', ...witness, ...flags])
+  }
+
+  /** Waits for the node to be up, and sees that it has every transaction that it accepted before any peer can help. */
+  async greet(life) {
+    await life.logged(/Listening for peers/)
+    const channel = await openChannel(join(this.datadir, 'keelson.ipc'))
+    let id = 0
+    async function call(method, ...params) {
+      const { result, error } = await channel({ jsonrpc: '2.0', id: ++id, method, params })
+      if (error) throw new Error(`${method}: ${error.message}`)
+      return result
+    }
+    // With no peers, a light client can only list its pool.
+    const pooled = JSON.stringify(await call('txpool_content'))
+    for (const hash of this.transactions.filter((hash) => !pooled.includes(hash))) {
+      expect(await call('eth_getTransactionByHash', hash), hash).not.toBeNull()
+    }
+    return call
+  }
+
+  /** One whose answer a kill cut off may be there already. */
+  async submit(call) {
+    const { raw, hash } = transfer(USER, this.transactions.length)
+    await call('eth_sendRawTransaction', toHex(raw)).catch((error) => {
+      if (!/already known|nonce too low/.test(error.message)) throw error
+    })
+    this.transactions.push(toHex(hash))
+  }
+
+  noteSealed(hash, parentHash) {
+    this.blocks.add(hash)
+    if ((this.sealed.get(parentHash) ?? hash) !== hash) this.doubleSeals.push(parentHash)
+    this.sealed.set(parentHash, hash)
+  }
+
+  noteOutput({ stdout, stderr }) {
+    expect(stderr).not.toMatch(/lvl=error|Fatal/)
+    for (const [, event, hash, parentHash] of stdout.matchAll(/^(\w+) (\w{64}) ?(\w{64})?\n/gm)) {
+      if (event === 'sealed') this.noteSealed(hash, parentHash)
+      else this.blocks.add(hash)
+    }
+  }
+
+  /** Works on a copy, so that the next start finds the directory just as the kill left it. */
+  async inspect() {
+    const copy = join(this.folder, 'copy')
+    cpSync(this.datadir, copy, { recursive: true, filter: (path) => !statSync(path).isSocket() })
+    const path = join(copy, 'keelson', 'chaindata')
+    const { reader: chain, jobs, close } = await openChain({ path, threads: false }, simulatedEnvironment())
+    // All that `db verify` does, for a tenth of the cost of a process.
+    await jobs.run(verifyDatabase)
+    const lost = [...this.blocks].filter((hash) => !chain.header(Buffer.from(hash, 'hex')))
+    const found = { head: chain.head(), oldestState: chain.oldestState() }
+    await close()
+    rmSync(copy, { recursive: true })
+    expect({ lost, doubleSeals: this.doubleSeals }).toEqual({ lost: [], doubleSeals: [] })
+    return found
+  }
+}
