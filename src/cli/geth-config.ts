@@ -54,8 +54,10 @@ const TRANSLATIONS = new Map<string, Translation>([
 ])
 
 /** What an entry says in Keelson's keys, if it is one of geth's that has another form here. */
-export function translateGethEntry(entry: ConfigEntry): ConfigEntry[] {
-  return TRANSLATIONS.get(entry[0].toLowerCase())?.(entry[1]) ?? [entry]
+export function translateGethEntry([written, value]: ConfigEntry): ConfigEntry[] {
+  // geth 1.8 had no table for the miner.
+  const key = written.replace(/^Eth\.(Miner(?=[A-Z])|(?=Etherbase$))/, 'Eth.Miner.')
+  return TRANSLATIONS.get(key.toLowerCase())?.(value) ?? [[key, value]]
 }
 
 /** Most of geth's keys tune parts that Keelson does not have. Only a capital sets its last three tables apart from ours. */

@@ -79,6 +79,7 @@ test.each([
   ['Node.HTTPHost = "10.0.0.1"\nNode.WSHost = ""', { http: true, 'http.addr': '10.0.0.1' }],
   ['Node.HTTPHost = ""\nNode.WSHost = "::1"', { ws: true, 'ws.addr': '::1' }],
   ['[[Node.P2P.NetRestrict]]\nIP = "10.0.0.0"\nMask = [255, 240, 0, 0]', { netrestrict: ['10.0.0.0/12'] }],
+  ['[Eth]\nMinerGasCeil = 8\nEtherbase = "0xab"', { 'miner.gaslimit': 8n, 'miner.etherbase': '0xab' }],
   ['Node.P2P.DiscAddr = ":30301"', { 'discovery.port': 30301 }],
   ['Eth.NoPruning = true\nEth.NetworkId = 0', { gcmode: 'archive' }],
   ['Eth.NoPruning = false\nEth.RPCTxFeeCap = 1e+00', { 'rpc.txfeecap': '1' }],
