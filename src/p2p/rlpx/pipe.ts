@@ -25,7 +25,9 @@ function expand(snappy: typeof Snappy, compressed: Bytes): Bytes {
   }
 }
 
-export function createRlpxPipe(stream: SocketStream, secrets: Secrets): MessagePipe {
+export type PipeStream = Pick<SocketStream, 'read' | 'write' | 'traffic'>
+
+export function createRlpxPipe(stream: PipeStream, secrets: Secrets): MessagePipe {
   const frames = new FrameCodec(secrets)
   let maxFrameBytes = MAX_FIRST_FRAME_BYTES
   let snappy: typeof Snappy | undefined
