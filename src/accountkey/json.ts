@@ -15,6 +15,9 @@ import {
   type WeightedKey,
 } from './key.ts'
 
+/** Several times the members or roles that can be installed. It bounds the work of reading a key that cannot. */
+const MAX_LISTED = 64
+
 interface PointJson {
   readonly x: Hex
   readonly y: Hex
@@ -56,6 +59,11 @@ export function accountKeyToJson(key: AccountKey): AccountKeyJson {
   return { keyType: key.type, key: contentsJson(key) }
 }
 
+function itemsOf(list: JsonField): JsonField[] {
+  if (Array.isArray(list.value) && list.value.length > MAX_LISTED) throw list.error(`has over ${MAX_LISTED} items`)
+  return list.items()
+}
+
 function readPoint(point: JsonField): PublicKey {
   const publicKey = Buffer.concat(['x', 'y'].map((name) => fromBigInt(point.field(name).uint(256), 32)))
   if (!isPublicKey(publicKey)) throw notOnCurve()
@@ -77,12 +85,12 @@ function readKey(json: JsonField, isRole: boolean): AccountKey {
       return { type, publicKey: readPoint(json.field('key')) }
     case KeyType.weightedMultiSig: {
       const key = json.field('key')
-      const keys = key.field('keys').items().map(readWeightedKey)
+      const keys = itemsOf(key.field('keys')).map(readWeightedKey)
       return { type, threshold: key.field('threshold').uint(WEIGHT_BITS), keys }
     }
     case KeyType.roleBased: {
       if (isRole) throw nestedRoles()
-      const roles = json.field('key').items()
+      const roles = itemsOf(json.field('key'))
       return { type, roles: roles.map((role) => readKey(role, true)) }
     }
     default:

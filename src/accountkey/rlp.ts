@@ -1,5 +1,7 @@
 // Klaytn's encoding: two RLP items side by side, the type and then its contents. Nil has only the first.
+
 import type { Bytes } from '../primitives/bytes.ts'
+import { MAX_ENCODED_KEY_BYTES } from '../primitives/klaytn-types.ts'
 import { DecodeError, RlpReader } from '../primitives/rlp-decode.ts'
 import { encodeRlp, type RlpValue } from '../primitives/rlp-encode.ts'
 import { compressPublicKey, decompressPublicKey, isPublicKey, type PublicKey } from '../primitives/secp256k1.ts'
@@ -77,6 +79,7 @@ function readKey(bytes: Bytes, isRole: boolean): AccountKey {
 /** Accepts only the canonical encoding. Throws `AccountKeyError`. */
 export function decodeAccountKey(bytes: Bytes): AccountKey {
   try {
+    if (bytes.length > MAX_ENCODED_KEY_BYTES) throw new DecodeError(`it has over ${MAX_ENCODED_KEY_BYTES} bytes`)
     return readKey(bytes, false)
   } catch (cause) {
     if (!(cause instanceof DecodeError)) throw cause

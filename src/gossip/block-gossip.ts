@@ -147,8 +147,9 @@ export class BlockGossip {
   private async admit(peer: EthPeer, header: Header, raw: Bytes, via: BlockArrival['via']): Promise<boolean> {
     const { number, hash, parentHash } = header
     const arrival = { number, hash, via, peer: peer.id, timeMs: this.env.clock.now() }
-    const [roots] = await this.options.jobs.run(hashBodies, [bodyOfBlock(raw)], { urgent: true })
-    if (roots !== promisedRoots(header)) {
+    const claim = { parts: [bodyOfBlock(raw)], promised: [promisedRoots(header)] }
+    const [roots] = await this.options.jobs.run(hashBodies, claim, { urgent: true })
+    if (roots === undefined) {
       this.meters.drop(peer, 'body', `the body of its block ${number} does not match the header`)
       return false
     }

@@ -3,6 +3,7 @@ import type { Bytes, Hash } from '../primitives/bytes.ts'
 import { DecodeError } from '../primitives/rlp-decode.ts'
 import { TxType } from '../primitives/transaction.ts'
 import type { Eth, EthPeer, TransactionAnnouncement } from '../protocols/eth/types.ts'
+import { type Clock, sleep } from '../runtime/clock.ts'
 import type { Environment } from '../runtime/environment.ts'
 import { messageOf } from '../runtime/errors.ts'
 import type { Unsubscribe } from '../runtime/feed.ts'
@@ -40,6 +41,7 @@ type Summary = ReturnType<typeof summarize>
 /** Connects the pool to the peers, in both directions, until stopped. */
 export class TransactionGossip {
   private readonly options: TransactionGossipOptions
+  private readonly clock: Clock
   private readonly meters: GossipMeters
   private readonly fetcher: TransactionFetcher
   private readonly relay: TransactionRelay
@@ -52,6 +54,7 @@ export class TransactionGossip {
   constructor(options: TransactionGossipOptions, env: Environment) {
     const { eth, pool, updates } = options
     this.options = options
+    this.clock = env.clock
     this.meters = new GossipMeters(env.metrics, 'transaction')
     this.fetcher = new TransactionFetcher(this.meters, env)
     this.relay = new TransactionRelay(pool, this.meters, env)
@@ -128,6 +131,8 @@ export class TransactionGossip {
     const delivered: Hash[] = []
     try {
       for (let start = 0; start < encoded.length && !this.tasks.signal.aborted; start += SHARE_TRANSACTIONS) {
+        // A share that is refused without a worker's help would else lead straight on to the next.
+        if (start > 0) await sleep(this.clock, 0)
         const share = encoded.slice(start, start + SHARE_TRANSACTIONS)
         const summaries = this.inspect(peer, share, isReply)
         if (!summaries) return

@@ -5,6 +5,12 @@ import { encoded, encodeRlp, type RlpValue } from './rlp-encode.ts'
 import type { Transaction } from './transaction.ts'
 import { envelopeItem, readTransaction } from './transaction-codec.ts'
 
+/**
+ * What fills the 10 MiB of a devp2p message, or 2.7 billion gas. An item of a few bytes takes a kilobyte once it is
+ * decoded and hashed, so a body's size alone does not bound its cost.
+ */
+export const MAX_BLOCK_ITEMS = 131_072
+
 export interface Withdrawal {
   readonly index: bigint
   readonly validatorIndex: bigint
@@ -46,9 +52,9 @@ function bodyItems({ transactions, uncles, withdrawals }: Body): RlpValue[] {
 
 function readBodyFields(fields: RlpReader): Body {
   const body = {
-    transactions: fields.listOf(readTransaction),
+    transactions: fields.listOf(readTransaction, MAX_BLOCK_ITEMS),
     uncles: fields.listOf((uncles) => decodeHeader(uncles.raw())),
-    withdrawals: fields.hasMore ? fields.listOf(readWithdrawal) : undefined,
+    withdrawals: fields.hasMore ? fields.listOf(readWithdrawal, MAX_BLOCK_ITEMS) : undefined,
   }
   fields.end()
   return body

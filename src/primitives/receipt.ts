@@ -1,3 +1,4 @@
+import { MAX_BLOCK_ITEMS } from './block.ts'
 import { logsBloom } from './bloom.ts'
 import { type Address, type Bytes, EMPTY_BYTES, type Hash } from './bytes.ts'
 import { BLOOM_BYTES } from './header.ts'
@@ -88,5 +89,5 @@ export function readSlimReceipt(reader: RlpReader): Receipt {
 }
 
 export function decodeSlimReceipts(raw: Bytes): Receipt[] {
-  return decodeWith(raw, (reader) => reader.listOf(readSlimReceipt))
+  return decodeWith(raw, (reader) => reader.listOf(readSlimReceipt, MAX_BLOCK_ITEMS))
 }

@@ -1,4 +1,5 @@
 import { RpcCode, RpcError, toRpcError } from './errors.ts'
+import { hasMoreValuesThan } from './json-size.ts'
 import { JsonText } from './json-text.ts'
 
 /** geth's limits on a batch. */
@@ -6,6 +7,8 @@ export const MAX_BATCH_CALLS = 1000
 const MAX_BATCH_RESPONSE_BYTES = 25_000_000
 /** No method's parameters come near it, and deeper data would overflow the stack of whatever walks it. */
 export const MAX_NESTING = 64
+/** A value of two characters takes up to a hundred bytes once parsed, so a request's size does not bound its cost. */
+export const MAX_VALUES = 500_000
 
 type Dispatch = (method: string, params: readonly unknown[]) => Promise<unknown>
 type Id = string | number | null
@@ -67,6 +70,7 @@ async function answerBatch(requests: readonly unknown[], dispatch: Dispatch): Pr
 
 /** JSON-RPC 2.0: from the text of a request or batch to the text of its response, if it has one. */
 export async function answer(text: string, dispatch: Dispatch): Promise<string | undefined> {
+  if (hasMoreValuesThan(text, MAX_VALUES)) return invalid(null, `request too large: at most ${MAX_VALUES} values`)
   let request: unknown
   try {
     request = JSON.parse(text)

@@ -7,7 +7,13 @@ import type { Header } from '../primitives/header.ts'
 import { EMPTY_TRIE_ROOT } from '../primitives/keccak.ts'
 import { decodeSlimReceipts, encodeSlimReceipts } from '../primitives/receipt.ts'
 import { DecodeError } from '../primitives/rlp-decode.ts'
-import { emptyBodyOf, hashBodies, promisedRoots } from '../protocols/eth/body-roots.ts'
+import {
+  type ClaimedParts,
+  emptyBodyOf,
+  hashBodies,
+  promisedRoots,
+  promisedRootsIn,
+} from '../protocols/eth/body-roots.ts'
 import type { EthPeer, RequestOptions } from '../protocols/eth/types.ts'
 import type { BlockBuffer, PartName, Slot } from './block-buffer.ts'
 import type { FetchKind } from './fetch-queue.ts'
@@ -17,8 +23,8 @@ export interface BlockPart {
   readonly name: string
   /** The most that every client serves in one reply. */
   readonly maxItems: number
-  /** What each encoded part hashes to, in the form of `promised`. Undefined for one that is malformed. */
-  readonly hash: Job<readonly Bytes[], (string | undefined)[]>
+  /** What each encoded part hashes to, up to the first that was not promised. */
+  readonly hash: Job<ClaimedParts, string[]>
   promised(header: Header): string
   /** The part of a block whose header shows it to be empty, so that it need not be fetched. */
   empty(header: Header): Bytes | undefined
@@ -26,8 +32,8 @@ export interface BlockPart {
   request(peer: EthPeer, headers: readonly Header[], options: RequestOptions): Promise<Bytes[]>
 }
 
-export const hashReceipts = defineJob(import.meta.url, 'hashReceipts', (lists: readonly Bytes[]) =>
-  lists.map((list) => {
+export const hashReceipts = defineJob(import.meta.url, 'hashReceipts', (claim: ClaimedParts) =>
+  promisedRootsIn(claim, (list) => {
     try {
       return keyOf(receiptRoots(decodeSlimReceipts(list)).receiptsRoot)
     } catch (error) {
@@ -85,8 +91,8 @@ export function fetchInto(
       ),
     count: (parts) => parts.length,
     async accept(parts, slots) {
-      const roots = await jobs.run(part.hash, parts, { urgent: true })
       const promised = slots.map(({ header }) => part.promised(header))
+      const roots = await jobs.run(part.hash, { parts, promised }, { urgent: true })
       let position = -1
       for (const [index, bytes] of parts.entries()) {
         position = promised.indexOf(roots[index] ?? '', position + 1)

@@ -53,7 +53,8 @@ export function decodeNode(encoding: Bytes): TrieNode {
   const fields = readList(encoding)
   const compact = fields.bytes()
   const flag = (compact[0] ?? 0xff) >> 4
-  if (flag > 3) throw new DecodeError('trie node has a bad path')
+  // An extension that took no nibble could be nested without end.
+  if (flag > 3 || (flag === 0 && compact.length === 1)) throw new DecodeError('trie node has a bad path')
   const path = decodePath(compact)
   return flag >= LEAF_FLAG
     ? { kind: 'leaf', path, value: fields.bytes() }

@@ -1,14 +1,13 @@
-import { createHash } from 'node:crypto'
 import { readdirSync, readFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { constants, gunzipSync, gzipSync } from 'node:zlib'
-import { Compressor } from 'snappy'
 import { describe, expect, test } from 'vitest'
+import { entry, littleEndian, makeEra, snappyFramed } from '../../fuzz/era1-maker.ts'
 import { readBlockFile } from '../../src/chain/files/read.ts'
 import { unframeSnappy } from '../../src/chain/files/snappy-frames.ts'
 import { writeBlockFile } from '../../src/chain/files/write.ts'
-import { bodyOfBlock, createBlock } from '../../src/primitives/block.ts'
-import { fromBigInt, keyOf } from '../../src/primitives/bytes.ts'
+import { createBlock } from '../../src/primitives/block.ts'
+import { keyOf } from '../../src/primitives/bytes.ts'
 import { BLANK_HEADER, createHeader } from '../../src/primitives/header.ts'
 import { seededRandom } from '../../src/runtime/random.ts'
 import { temporaryFile } from '../support/saved-forms.ts'
@@ -88,29 +87,8 @@ describe('RLP files', () => {
   })
 })
 
-async function framed(bytes) {
-  const compressor = new Compressor()
-  return Buffer.concat([compressor.update(bytes), await compressor.finish()])
-}
-
 describe('era1 files', async () => {
-  const sha256 = (...parts) => createHash('sha256').update(Buffer.concat(parts)).digest()
-  const littleEndian = (value, length) => fromBigInt(BigInt(value), length).reverse()
-  const entry = (type, data) => Buffer.concat([littleEndian(type, 2), littleEndian(data.length, 6), data])
-  const leaf = (i) => (BLOCKS[i] ? sha256(BLOCKS[i].header.hash, littleEndian(i + 1, 32)) : Buffer.alloc(32))
-  const subtree = (first, width) =>
-    width === 1 ? leaf(first) : sha256(subtree(first, width / 2), subtree(first + width / 2, width / 2))
-  const root = sha256(subtree(0, 8192), littleEndian(BLOCKS.length, 32))
-
-  const tuples = await Promise.all(
-    BLOCKS.map(async ({ header, raw }, i) => [
-      entry(3, await framed(header.raw)),
-      entry(4, await framed(bodyOfBlock(raw))),
-      entry(5, await framed(Buffer.of(0xc0))),
-      entry(6, littleEndian(i + 1, 32)),
-    ]),
-  )
-  const era = (entries) => Buffer.concat([entry(0x3265, Buffer.alloc(0)), ...entries.flat(), entry(7, root)])
+  const { root, tuples, era } = await makeEra(BLOCKS)
 
   test('give their blocks, under the published kind of name or any other', async () => {
     for (const name of [`test-00000-${keyOf(root).slice(0, 8)}.era1`, 'blocks']) {
@@ -141,7 +119,7 @@ describe('era1 files', async () => {
   })
 
   test('cannot expand past the limit', async () => {
-    const stream = await framed(Buffer.alloc(200_000))
+    const stream = await snappyFramed(Buffer.alloc(200_000))
     expect(unframeSnappy(stream, 200_000)).toHaveLength(200_000)
     expect(thrownBy(() => unframeSnappy(stream, 199_999)).code).toBe('BAD_BLOCK_FILE')
   })

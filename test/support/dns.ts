@@ -1,17 +1,9 @@
 import { createSocket } from 'node:dgram'
 import { once } from 'node:events'
 import { onTestFinished } from 'vitest'
+import { base32 } from '../../fuzz/base32.ts'
 import { keccak256 } from '../../src/primitives/keccak.ts'
 import { compressPublicKey, publicKeyOf, sign } from '../../src/primitives/secp256k1.ts'
-
-function base32(bytes) {
-  const bits = [...bytes].map((byte) => byte.toString(2).padStart(8, '0')).join('')
-  const digit = (group) => 'ABCDEFGHIJKLMNOPQRSTUVWXYZ234567'[Number.parseInt(group.padEnd(5, '0'), 2)]
-  return bits
-    .match(/.{1,5}/g)
-    .map(digit)
-    .join('')
-}
 
 export const listUrl = (key, domain) => `enrtree://${base32(compressPublicKey(publicKeyOf(key)))}@${domain}`
 

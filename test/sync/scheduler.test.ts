@@ -61,7 +61,7 @@ async function download(peers, { count = blocks.length, bufferBytes = 64 * MiB, 
     ...node,
     bufferBytes,
     writer: { importBlocks },
-    jobs: { run: async (_, received) => received.map((body) => roots[body.readUInt32BE(BODY_INDEX_AT)]) },
+    jobs: { run: async (_, { parts }) => parts.map((body) => roots[body.readUInt32BE(BODY_INDEX_AT)]) },
     rates: new PeerRates(node.eth.peers),
     progress: { imported() {}, withQueues() {} },
   }

@@ -3,6 +3,7 @@
 import { uncompressSync } from 'snappy'
 import type { Bytes } from '../../primitives/bytes.ts'
 import { declaredLength } from '../../primitives/snappy-length.ts'
+import { ByteCollector } from '../../runtime/byte-collector.ts'
 import { KiB } from '../../runtime/units.ts'
 import { BlockFileError } from './byte-source.ts'
 
@@ -40,8 +41,7 @@ function uncompress(compressed: Bytes): Bytes {
 
 export function unframeSnappy(stream: Bytes, maxBytes: number): Bytes {
   if (!stream.subarray(0, STREAM_START.length).equals(STREAM_START)) throw damaged()
-  const pieces: Bytes[] = []
-  let total = 0
+  const content = new ByteCollector()
   for (let at = STREAM_START.length; at < stream.length; ) {
     const start = at + FRAME_PREFIX_BYTES
     if (start > stream.length) throw damaged()
@@ -53,9 +53,9 @@ export function unframeSnappy(stream: Bytes, maxBytes: number): Bytes {
     const payload = stream.subarray(start + CHECKSUM_BYTES, at)
     const data = type === Frame.compressed ? uncompress(payload) : payload
     if (maskedChecksum(data) !== stream.readUInt32LE(start)) throw damaged()
-    total += data.length
-    if (total > maxBytes) throw new BlockFileError('BAD_BLOCK_FILE', `an entry expands to over ${maxBytes} bytes`)
-    if (data.length > 0) pieces.push(data)
+    content.add(data)
+    if (content.length > maxBytes)
+      throw new BlockFileError('BAD_BLOCK_FILE', `an entry expands to over ${maxBytes} bytes`)
   }
-  return Buffer.concat(pieces, total)
+  return content.join()
 }

@@ -5,6 +5,8 @@ import { decompressPublicKey, type PublicKey, verify } from '../../primitives/se
 import { KeelsonError } from '../../runtime/errors.ts'
 import { type NodeRecord, parseRecord, RECORD_PREFIX } from './record.ts'
 
+/** Four times what the specification lets an entry have. Entries are cached, and DNS over TCP carries 64 KiB. */
+const MAX_ENTRY_CHARACTERS = 2048
 const BASE32 = 'ABCDEFGHIJKLMNOPQRSTUVWXYZ234567'
 /** From 12 bytes of a hash to all 32. */
 const HASH = '[A-Z2-7]{20,52}'
@@ -60,6 +62,7 @@ export function parseListEntry(texts: readonly string[], hash: string): ListEntr
   const prefix = fromBase32(hash)
   const text = texts.find((candidate) => keccak256(Buffer.from(candidate)).subarray(0, prefix.length).equals(prefix))
   if (text === undefined) throw badList(`the entry ${hash} does not match its hash`)
+  if (text.length > MAX_ENTRY_CHARACTERS) throw badList(`the entry ${hash} is over ${MAX_ENTRY_CHARACTERS} characters`)
   if (text.startsWith(RECORD_PREFIX)) return { kind: 'record', record: parseRecord(text) }
   const [, children] = BRANCH.exec(text) ?? []
   if (children !== undefined) return { kind: 'branch', children: children.split(',').filter(Boolean) }

@@ -69,7 +69,7 @@ function wsEndpoint(context: Context, dispatcher: RpcDispatcher): Endpoint {
 
 async function openWeb(context: Context, dispatcher: RpcDispatcher): Promise<Pick<RpcAddresses, 'http' | 'ws'>> {
   const { settings } = context
-  const onRequest = httpHandler(httpEndpoint(context, dispatcher))
+  const onRequest = httpHandler(httpEndpoint(context, dispatcher), context.clock)
   const onUpgrade = webSocketHandler(wsEndpoint(context, dispatcher), context)
   const samePort = settings['http.port'] === settings['ws.port'] && settings['ws.port'] !== 0
   const shared = settings.http && settings.ws && samePort && settings['http.addr'] === settings['ws.addr']
@@ -109,7 +109,7 @@ async function openAuthenticated(context: Context, dispatcher: RpcDispatcher): P
     maxRequestBytes: MAX_ENGINE_BYTES,
   }
   try {
-    const handlers = { onRequest: httpHandler(endpoint), onUpgrade: webSocketHandler(endpoint, context) }
+    const handlers = { onRequest: httpHandler(endpoint, context.clock), onUpgrade: webSocketHandler(endpoint, context) }
     return `http://${await open(context, 'authrpc', handlers)}`
   } catch (error) {
     if (asked || codeOf(error) !== 'PORT_IN_USE') throw error

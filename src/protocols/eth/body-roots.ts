@@ -1,4 +1,5 @@
 import { defineJob } from '../../chain/jobs.ts'
+import { MAX_BLOCK_ITEMS } from '../../primitives/block.ts'
 import { type Bytes, EMPTY_BYTES, type Hash, type Key, keyOf } from '../../primitives/bytes.ts'
 import type { Header } from '../../primitives/header.ts'
 import { keccak256 } from '../../primitives/keccak.ts'
@@ -6,9 +7,6 @@ import { DecodeError, readList } from '../../primitives/rlp-decode.ts'
 import { encodeRlp } from '../../primitives/rlp-encode.ts'
 import { listRoot } from '../../trie/roots.ts'
 import { readTransactions } from './messages.ts'
-
-/** Far more than the 16 withdrawals that a block may have today, and too few to cost anything. */
-const MAX_WITHDRAWALS = 65_536
 
 function joinRoots(transactions: Hash, uncles: Hash, withdrawals: Hash = EMPTY_BYTES): Key {
   return keyOf(Buffer.concat([transactions, uncles, withdrawals]))
@@ -25,7 +23,7 @@ export function rootsOfBody(raw: Bytes): Key | undefined {
     const fields = readList(raw)
     const transactions = readTransactions(fields)
     const uncles = fields.raw()
-    const withdrawals = fields.hasMore ? fields.listOf((items) => items.raw(), MAX_WITHDRAWALS) : undefined
+    const withdrawals = fields.hasMore ? fields.listOf((items) => items.raw(), MAX_BLOCK_ITEMS) : undefined
     fields.end()
     // A trie cannot hold an empty value, so one could be slipped in without changing the root.
     if (transactions.some(({ length }) => length === 0)) return undefined
@@ -44,6 +42,23 @@ export function emptyBodyOf(header: Header): Bytes | undefined {
   return EMPTY_BODIES.get(promisedRoots(header))
 }
 
-export const hashBodies = defineJob(import.meta.url, 'hashBodies', (bodies: readonly Bytes[]) =>
-  bodies.map(rootsOfBody),
+/** Parts of blocks from a peer, and the roots that their headers promise. */
+export interface ClaimedParts {
+  readonly parts: readonly Bytes[]
+  readonly promised: readonly Key[]
+}
+
+/** Ends before the first part that no header promises, so that a reply full of junk costs no more than one part. */
+export function promisedRootsIn({ parts, promised }: ClaimedParts, rootOf: (part: Bytes) => Key | undefined): Key[] {
+  const roots: Key[] = []
+  for (const part of parts) {
+    const root = rootOf(part)
+    if (root === undefined || !promised.includes(root)) break
+    roots.push(root)
+  }
+  return roots
+}
+
+export const hashBodies = defineJob(import.meta.url, 'hashBodies', (claim: ClaimedParts) =>
+  promisedRootsIn(claim, rootsOfBody),
 )

@@ -1,5 +1,5 @@
 // The contents of eth messages, apart from request IDs.
-import { decodeBlockHeader } from '../../primitives/block.ts'
+import { decodeBlockHeader, MAX_BLOCK_ITEMS } from '../../primitives/block.ts'
 import type { Bytes, Hash } from '../../primitives/bytes.ts'
 import type { BlockId } from '../../primitives/header.ts'
 import { DecodeError, decodeWith, type RlpReader } from '../../primitives/rlp-decode.ts'
@@ -8,8 +8,8 @@ import { readEnvelope } from '../../primitives/transaction-codec.ts'
 import type { HeaderQuery, NewBlock, TransactionAnnouncement } from './types.ts'
 import type { Dialect } from './versions.ts'
 
-/** Ten MiB of the smallest signed transactions. More items than this can only be junk, meant to cost memory. */
-export const MAX_LIST_ITEMS = 131_072
+/** No honest message lists more than a block could hold. */
+const MAX_LIST_ITEMS = MAX_BLOCK_ITEMS
 
 export function headerQueryItems({ origin, limit, skip = 0, reverse = false }: HeaderQuery): RlpValue {
   return [origin, limit, skip, reverse ? 1 : 0]

@@ -78,7 +78,7 @@ export class RemotePeer implements EthPeer {
   noteRelayed({ header, totalDifficulty }: NewBlock): boolean {
     this.told = { number: header.number, hash: header.hash }
     const parentDifficulty = totalDifficulty - header.difficulty
-    if (parentDifficulty <= (this.head.totalDifficulty ?? 0n)) return false
+    if (header.number === 0 || parentDifficulty <= (this.head.totalDifficulty ?? 0n)) return false
     this.head = { hash: copyOf(header.parentHash), number: header.number - 1, totalDifficulty: parentDifficulty }
     return true
   }

@@ -1,6 +1,7 @@
 // Reading the replies to our requests, and checking that they answer what was asked.
 import { undecodable } from '../../chain/refusal.ts'
 import { PeerFault } from '../../p2p/disconnect.ts'
+import { MAX_BLOCK_ITEMS } from '../../primitives/block.ts'
 import type { Bytes } from '../../primitives/bytes.ts'
 import type { ChainConfig } from '../../primitives/chain-config.ts'
 import { decodeHeader, type Header } from '../../primitives/header.ts'
@@ -10,7 +11,6 @@ import type { RlpReader } from '../../primitives/rlp-decode.ts'
 import { encoded, encodeRlp } from '../../primitives/rlp-encode.ts'
 import { readEnvelope } from '../../primitives/transaction-codec.ts'
 import { KeelsonError } from '../../runtime/errors.ts'
-import { MAX_LIST_ITEMS } from './messages.ts'
 import type { HeaderQuery } from './types.ts'
 
 /** Log data, at 8 gas a byte, is the cheapest way to grow receipts. Refunds hide up to half of the gas spent. */
@@ -77,7 +77,8 @@ export class ReceiptParts {
     for (; list.hasMore; this.count++) {
       const receipt = list.raw()
       this.bytesLeft -= receipt.length
-      if (this.bytesLeft < 0 || receipts.push(receipt) > MAX_LIST_ITEMS) throw badParts()
+      if (this.bytesLeft < 0 || this.count >= MAX_BLOCK_ITEMS) throw badParts()
+      receipts.push(receipt)
     }
     if (incomplete && this.count === before) throw badParts()
     this.parts.push(Buffer.concat(receipts))

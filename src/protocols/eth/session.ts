@@ -22,7 +22,7 @@ import { encodeExchange, readExchange } from './requests.ts'
 import { MAX_LOOKUPS, serveBodies, serveFound, serveHeaders, servePartialReceipts, serveReceipts } from './serve.ts'
 import { readBlockRange } from './status.ts'
 import type { EthHandlers } from './types.ts'
-import { EthCode, hasMessage, MAX_MESSAGE_BYTES } from './versions.ts'
+import { checkSize, EthCode, hasMessage } from './versions.ts'
 
 export interface SessionContext {
   readonly chain: ChainReader
@@ -57,9 +57,7 @@ export class EthSession {
   message({ code, payload }: Message): void | Promise<void> {
     const { peer } = this
     const { handlers } = this.context
-    if (payload.length > MAX_MESSAGE_BYTES) {
-      throw new PeerFault('misbehaved', 'TOO_LARGE', `it sent a message of ${payload.length} bytes`)
-    }
+    checkSize({ code, payload })
     switch (hasMessage(peer.features, code) && code) {
       case EthCode.getBlockHeaders:
       case EthCode.getBlockBodies:

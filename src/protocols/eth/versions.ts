@@ -1,4 +1,6 @@
 // What each version of eth changed. Nothing else compares version numbers.
+import { PeerFault } from '../../p2p/disconnect.ts'
+import type { Message } from '../../p2p/types.ts'
 import { MiB } from '../../runtime/units.ts'
 import type { EthFeatures } from './types.ts'
 
@@ -23,6 +25,13 @@ export const EthCode = {
 
 /** Every client drops a peer that sends more. */
 export const MAX_MESSAGE_BYTES = 10 * MiB
+
+/** For snap and les too. */
+export function checkSize({ payload }: Message): void {
+  if (payload.length > MAX_MESSAGE_BYTES) {
+    throw new PeerFault('misbehaved', 'TOO_LARGE', `it sent a message of ${payload.length} bytes`)
+  }
+}
 
 export interface Dialect extends EthFeatures {
   readonly version: number

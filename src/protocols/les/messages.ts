@@ -1,7 +1,7 @@
 // The items of requests and replies. Where the specification and geth differ, these are geth's forms.
 import { copyOf, EMPTY_BYTES, fromKey, type Hash, type Key, keyOf } from '../../primitives/bytes.ts'
 import type { BlockId } from '../../primitives/header.ts'
-import type { RlpReader } from '../../primitives/rlp-decode.ts'
+import { DecodeError, type RlpReader } from '../../primitives/rlp-decode.ts'
 import type { RlpValue } from '../../primitives/rlp-encode.ts'
 
 export interface CodeQuery {
@@ -42,10 +42,18 @@ export interface TransactionStatus {
 }
 
 const MAX_ERROR_BYTES = 256
+/** No trie has longer keys, and the database throws at a very long one. */
+const MAX_KEY_BYTES = 32
+
+function readKey(fields: RlpReader): Key {
+  const key = fields.bytes()
+  if (key.length > MAX_KEY_BYTES) throw new DecodeError(`a key is longer than ${MAX_KEY_BYTES} bytes`)
+  return keyOf(key)
+}
 
 export const codeQueryItems = ({ block, owner }: CodeQuery): RlpValue[] => [block, fromKey(owner)]
 
-const readCodeFields = (fields: RlpReader): CodeQuery => ({ block: fields.hash(), owner: keyOf(fields.bytes()) })
+const readCodeFields = (fields: RlpReader): CodeQuery => ({ block: fields.hash(), owner: readKey(fields) })
 
 export const readCodeQuery = (reader: RlpReader): CodeQuery => reader.record(readCodeFields)
 
@@ -58,7 +66,7 @@ export const proofQueryItems = (query: ProofQuery): RlpValue => [
 export function readProofQuery(reader: RlpReader): ProofQuery {
   return reader.record((fields) => ({
     ...readCodeFields(fields),
-    key: keyOf(fields.bytes()),
+    key: readKey(fields),
     fromLevel: fields.number(),
   }))
 }
@@ -75,7 +83,7 @@ export function readHelperQuery(reader: RlpReader): HelperQuery {
   return reader.record((fields) => ({
     trie: fields.number(),
     section: fields.number(),
-    key: keyOf(fields.bytes()),
+    key: readKey(fields),
     fromLevel: fields.number(),
     extra: fields.number(),
   }))

@@ -11,6 +11,7 @@ import { headerQueryItems } from '../eth/messages.ts'
 import { readFullReceipts, readHeaders, readRawItems } from '../eth/replies.ts'
 import { Requests } from '../eth/requests.ts'
 import type { HeaderQuery, RequestOptions } from '../eth/types.ts'
+import { checkSize } from '../eth/versions.ts'
 import { Budget } from './budget.ts'
 import { type BufferTerms, type CostTable, costOf, readAmount, readCostTable } from './flow-control.ts'
 import {
@@ -26,7 +27,7 @@ import {
   readTransactionStatus,
   type TransactionStatus,
 } from './messages.ts'
-import { checkSize, decodeAnnouncement, type Entries, type Head, headOfStatus, isSignedBy } from './status.ts'
+import { decodeAnnouncement, type Entries, type Head, headOfStatus, isSignedBy } from './status.ts'
 import { LesCode, REQUEST_LIMITS, replyCodeOf, V1_TRIES_A_SECTION } from './versions.ts'
 
 /** A request that is ready to go to one peer. Sending behaves as an `EthPeer`'s requests do. */

@@ -1,6 +1,6 @@
 // The handshake and head announcements, which both carry lists of named values.
 import { PeerFault } from '../../p2p/disconnect.ts'
-import type { Channel, Message } from '../../p2p/types.ts'
+import type { Channel } from '../../p2p/types.ts'
 import { type Bytes, copyOf, type Hash } from '../../primitives/bytes.ts'
 import type { BlockId } from '../../primitives/header.ts'
 import { keccak256 } from '../../primitives/keccak.ts'
@@ -9,7 +9,7 @@ import { encodeRlp, type RlpValue } from '../../primitives/rlp-encode.ts'
 import { type PrivateKey, type PublicKey, recoverPublicKey, sign } from '../../primitives/secp256k1.ts'
 import { forkIdItems, readForkId } from '../eth/fork-id.ts'
 import type { Eth } from '../eth/types.ts'
-import { MAX_MESSAGE_BYTES } from '../eth/versions.ts'
+import { checkSize } from '../eth/versions.ts'
 import { LesCode } from './versions.ts'
 
 export const AnnounceType = { none: 0, simple: 1, signed: 2 } as const
@@ -55,12 +55,6 @@ export class Entries {
     const value = this.find(name, read)
     if (value === undefined) throw new DecodeError(`the entry "${name}" is missing`)
     return value
-  }
-}
-
-export function checkSize({ payload }: Message): void {
-  if (payload.length > MAX_MESSAGE_BYTES) {
-    throw new PeerFault('misbehaved', 'TOO_LARGE', `it sent a message of ${payload.length} bytes`)
   }
 }
 

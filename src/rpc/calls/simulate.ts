@@ -1,4 +1,5 @@
 // eth_simulateV1: builds a chain of blocks from unsigned calls.
+
 import { bodyRoots } from '../../chain/body.ts'
 import { outcomeFields } from '../../chain/outcome.ts'
 import { MAX_NONCE } from '../../evm/call-stack.ts'
@@ -17,6 +18,7 @@ import { rulesAt } from '../../primitives/rules.ts'
 import type { Transaction, TransactionFields } from '../../primitives/transaction.ts'
 import { createTransaction } from '../../primitives/transaction-codec.ts'
 import type { WorldState } from '../../primitives/world-state.ts'
+import { MiB } from '../../runtime/units.ts'
 import { RpcCode, RpcError } from '../errors.ts'
 import { blockJson } from '../json/block.ts'
 import { logJson } from '../json/receipt.ts'
@@ -41,6 +43,8 @@ const FAULT_CODES: Partial<Record<TransactionFault, number>> = {
   TIP_ABOVE_FEE_CAP: RpcCode.invalidParams,
 }
 
+/** Of all calls together. The usual gas cap alone would allow 100 MB, which is twice that as JSON. */
+const MAX_OUTPUT_BYTES = 16 * MiB
 const NO_SIGNATURE = { v: 0n, r: 0n, s: 0n }
 
 interface SimulatedCall {
@@ -76,6 +80,7 @@ class Simulator {
   private parent: Header
   /** The cap covers all the calls together. */
   private gasBudget: bigint
+  private outputBytes = 0
 
   constructor(site: CallSite, options: Simulation) {
     this.site = site
@@ -156,6 +161,10 @@ class Simulator {
     try {
       const result = this.execute(execution, fields, sender, tracer)
       this.gasBudget -= result.gasUsed
+      this.outputBytes += result.output.length
+      if (this.outputBytes > MAX_OUTPUT_BYTES) {
+        throw new RpcError(SimulationCode.clientLimit, `the calls return over ${MAX_OUTPUT_BYTES} bytes`)
+      }
       return { tx: createTransaction(fields, NO_SIGNATURE), sender, result }
     } catch (error) {
       if (!(error instanceof InvalidTransactionError)) throw error

@@ -1,3 +1,4 @@
+import { verifySharedHeaderRules } from '../../consensus/shared-rules.ts'
 import { decodeBlockHeader } from '../../primitives/block.ts'
 import { toHex } from '../../primitives/bytes.ts'
 import type { Header } from '../../primitives/header.ts'
@@ -70,9 +71,13 @@ export function addDebugMethods(backend: Backend): void {
 
   rpc.add('debug_traceBlockByNumber', (params) => traceStored(...readParams(params, asBlockNumber, asTraceOptions)))
   rpc.add('debug_traceBlockByHash', (params) => traceStored(...readParams(params, asBlockHash, asTraceOptions)))
-  rpc.add('debug_traceBlock', (params) => {
+  rpc.add('debug_traceBlock', async (params) => {
     const [rawBlock, options] = readParams(params, asData, asTraceOptions)
-    return trace(decodeBlockHeader(rawBlock), { rawBlock, options })
+    const header = decodeBlockHeader(rawBlock)
+    const parent = await source.header(header.parentHash)
+    // The header's gas limit and excess blob gas bound the work, so the caller may not make them up.
+    if (parent) verifySharedHeaderRules(source.config, header, parent)
+    return trace(header, { rawBlock, options })
   })
   rpc.add('debug_traceTransaction', async (params) => {
     const [hash, options] = readParams(params, asHash, asTraceOptions)

@@ -6,7 +6,7 @@ import type { LogJson } from '../json/receipt.ts'
 import { asBoolean, asString, invalidParams, optional, readParams } from '../params.ts'
 import type { Backend, ChainSource } from './backend.ts'
 import { walkFrom } from './chain-steps.ts'
-import { asLogCriteria, type LogCriteria } from './log-filter.ts'
+import { asLogCriteria, type LogCriteria, termAllowance } from './log-filter.ts'
 import { type ChainStep, coversBlock, getLogs, logsOfStep } from './logs.ts'
 import { findTransactionJson } from './transactions.ts'
 
@@ -95,6 +95,8 @@ export function addFilterMethods(backend: Backend): () => void {
   const { rpc, env, tasks } = backend
   const filters = new Map<string, Filter & { usedMs: number }>()
 
+  const takeTerms = termAllowance()
+
   function install(create: () => Filter): string {
     if (filters.size >= MAX_FILTERS) throw limitExceeded(`too many filters: the limit is ${MAX_FILTERS}`)
     const bytes = env.random.bytes(FILTER_ID_BYTES)
@@ -120,7 +122,10 @@ export function addFilterMethods(backend: Backend): () => void {
     for (const [id, { usedMs }] of filters) if (env.clock.monotonic() - usedMs > FILTER_LIFETIME_MS) uninstall(id)
   })
   rpc.add('eth_getLogs', (params) => getLogs(backend, ...readParams(params, asLogCriteria)))
-  rpc.add('eth_newFilter', (params) => install(() => logFilter(backend, ...readParams(params, asLogCriteria))))
+  rpc.add('eth_newFilter', (params) => {
+    const [criteria] = readParams(params, asLogCriteria)
+    return install(() => ({ ...logFilter(backend, criteria), close: takeTerms(criteria) }))
+  })
   rpc.add('eth_newBlockFilter', () => install(() => blockFilter(backend)))
   rpc.add('eth_newPendingTransactionFilter', (params) =>
     install(() => pendingFilter(backend, ...readParams(params, optional(asBoolean, false)))),

@@ -10,6 +10,8 @@ const MAX_TOPICS = 4
 const MAX_ALTERNATIVES = 1000
 /** Logs can be large, so their count alone does not bound a reply. */
 const MAX_RESULT_BYTES = 64 * MiB
+/** About 40 MB. Each filter may name 5,000, so their number alone does not bound their memory. */
+const MAX_WATCHED_TERMS = 250_000
 
 /** An empty set matches anything. */
 export interface LogFilter {
@@ -52,6 +54,21 @@ export function asLogCriteria(value: unknown): LogCriteria {
     throw new BadValue('cannot specify both BlockHash and FromBlock/ToBlock, choose one or the other')
   }
   return criteria
+}
+
+/** Counts the addresses and topics of filters that last. Each call takes a filter's, and gives what returns them. */
+export function termAllowance(): (filter: LogFilter) => () => void {
+  let taken = 0
+  return ({ address, topics }) => {
+    const terms = topics.reduce((sum, { size }) => sum + size, address.size)
+    if (taken + terms > MAX_WATCHED_TERMS) {
+      throw limitExceeded(`too many addresses and topics are being watched: the limit is ${MAX_WATCHED_TERMS}`)
+    }
+    taken += terms
+    return () => {
+      taken -= terms
+    }
+  }
 }
 
 const allows = (wanted: ReadonlySet<Hex>, value: Hex | undefined): boolean =>

@@ -13,7 +13,7 @@ import { asBoolean, optional, readParams } from '../params.ts'
 import type { RpcSubscriber } from '../types.ts'
 import type { Backend } from './backend.ts'
 import { walkFrom } from './chain-steps.ts'
-import { asLogCriteria, EVERY_LOG, matchesLog } from './log-filter.ts'
+import { asLogCriteria, EVERY_LOG, matchesLog, termAllowance } from './log-filter.ts'
 import { type ChainStep, coversBlock, logsOfStep } from './logs.ts'
 import { pooledJson } from './transactions.ts'
 
@@ -98,10 +98,12 @@ function listen<T>(feed: Subscribable<T> | undefined, { signal }: RpcSubscriber,
 export function addSubscriptions(backend: Backend): void {
   const { rpc, sync, pool } = backend
   const feeds = new ChainFeeds(backend)
+  const takeTerms = termAllowance()
 
   rpc.addSubscription('eth', 'newHeads', (_, subscriber) => listen(feeds.heads, subscriber, subscriber.notify))
   rpc.addSubscription('eth', 'logs', ([filter], subscriber) => {
     const [, criteria] = readParams([undefined, filter ?? {}], () => 'logs', asLogCriteria)
+    subscriber.signal.addEventListener('abort', takeTerms(criteria))
     listen(feeds.logs, subscriber, ({ number, logs }) => {
       if (coversBlock(criteria, number)) for (const log of logs) if (matchesLog(criteria, log)) subscriber.notify(log)
     })

@@ -1,7 +1,13 @@
 import { fromHex, type Hash } from '../../primitives/bytes.ts'
-import { parseExactJson } from '../../primitives/exact-json.ts'
+import { parseExactJson, toExactJson } from '../../primitives/exact-json.ts'
 import { messageOf } from '../../runtime/errors.ts'
+import { KiB } from '../../runtime/units.ts'
+import { hasMoreValuesThan } from '../json-size.ts'
 import { asObject, asString, BadValue, invalidParams, objectOf, optional } from '../params.ts'
+
+/** The library hashes the types afresh for each struct, on the main thread, so the cost is the product of these. */
+const MAX_VALUES = 4096
+const MAX_TYPES_CHARACTERS = 8 * KiB
 
 const asFields = objectOf({
   types: asObject,
@@ -12,16 +18,23 @@ const asFields = objectOf({
 
 type TypedData = ReturnType<typeof asFields>
 
-/** Libraries send it as an object, or as the JSON text of one. */
-export function asTypedData(value: unknown): TypedData {
-  if (typeof value !== 'string') return asFields(value)
-  let parsed: unknown
+function parsed(text: string): unknown {
   try {
-    parsed = parseExactJson(value)
+    return parseExactJson(text)
   } catch (error) {
     throw new BadValue(messageOf(error))
   }
-  return asFields(parsed)
+}
+
+/** Libraries send it as an object, or as the JSON text of one. */
+export function asTypedData(value: unknown): TypedData {
+  const isText = typeof value === 'string'
+  if (hasMoreValuesThan(isText ? value : toExactJson(value), MAX_VALUES)) {
+    throw new BadValue(`has over ${MAX_VALUES} values`)
+  }
+  const data = asFields(isText ? parsed(value) : value)
+  if (toExactJson(data.types).length <= MAX_TYPES_CHARACTERS) return data
+  throw new BadValue(`has over ${MAX_TYPES_CHARACTERS} characters of types`)
 }
 
 /** EIP-712. */

@@ -1,5 +1,9 @@
 import { parseDurationMs } from '../../runtime/duration.ts'
+import { HOUR_MS } from '../../runtime/units.ts'
 import { asBoolean, asCount, asString, BadValue, objectOf, oneOf, optional } from '../params.ts'
+
+/** A trace holds a thread even after its caller has gone. A longer timeout is cut down to this. */
+const MAX_TIMEOUT_MS = HOUR_MS
 
 const flag = optional(asBoolean, false)
 
@@ -15,7 +19,7 @@ const asTracerConfig = objectOf({
 function asDurationMs(value: unknown): number {
   const durationMs = parseDurationMs(asString(value))
   if (durationMs === undefined) throw new BadValue('expected a duration, such as "10s"')
-  return durationMs
+  return Math.min(durationMs, MAX_TIMEOUT_MS)
 }
 
 const asFields = objectOf({

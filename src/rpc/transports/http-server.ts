@@ -1,7 +1,9 @@
 // What every HTTP server of the node needs, whatever it serves.
+
 import { createServer, type IncomingMessage, type RequestListener, type ServerResponse } from 'node:http'
 import { type AddressInfo, isIPv6, type ListenOptions, type Server, type Socket } from 'node:net'
 import type { Duplex } from 'node:stream'
+import { ByteCollector } from '../../runtime/byte-collector.ts'
 import { codeOf, KeelsonError, messageOf } from '../../runtime/errors.ts'
 import { SECOND_MS } from '../../runtime/units.ts'
 
@@ -10,6 +12,9 @@ const MAX_CONNECTIONS = 2048
 /** geth's figures: for a request to arrive whole, and for an idle connection to be kept. */
 const REQUEST_TIMEOUT_MS = 30 * SECOND_MS
 const IDLE_TIMEOUT_MS = 120 * SECOND_MS
+
+/** Requests sent behind one that is not answered yet. Clients seldom send any, and load testers about ten. */
+export const MAX_PIPELINED_REQUESTS = 16
 
 export type UpgradeListener = (request: IncomingMessage, socket: Duplex, head: Buffer) => void
 
@@ -49,12 +54,29 @@ export function listen(server: Server, address: ListenOptions): Promise<Listener
   return new Promise((resolve, reject) => server.on('error', reject).listen(address, () => resolve({ close })))
 }
 
+/** Node reads on for as long as nothing has been written, so one connection could pile up any number of requests. */
+function limitPipelining(onRequest: RequestListener): RequestListener {
+  const waiting = new WeakMap<Socket, number>()
+  return (request, response) => {
+    const { socket } = request
+    // A response is given the socket when its turn comes.
+    if (!response.socket) {
+      const count = (waiting.get(socket) ?? 0) + 1
+      waiting.set(socket, count)
+      if (count > MAX_PIPELINED_REQUESTS) return void socket.destroy()
+      response.once('socket', () => waiting.set(socket, (waiting.get(socket) ?? 1) - 1))
+    }
+    onRequest(request, response)
+  }
+}
+
 /** Throws `PORT_IN_USE` or `CANNOT_LISTEN`. */
 export async function startHttpServer(options: HttpServerOptions): Promise<HttpServer> {
   const { host, port, portFlag, onRequest, onUpgrade } = options
   // Node takes an empty host for every address, and a script with an unset variable gives one.
   if (host === '') throw new KeelsonError('CANNOT_LISTEN', `${portFlag.replace(/port$/, 'addr')} is empty: give an IP`)
-  const server = createServer({ requestTimeout: REQUEST_TIMEOUT_MS, keepAliveTimeout: IDLE_TIMEOUT_MS }, onRequest)
+  const server = createServer({ requestTimeout: REQUEST_TIMEOUT_MS, keepAliveTimeout: IDLE_TIMEOUT_MS })
+  server.on('request', limitPipelining(onRequest))
   if (onUpgrade) server.on('upgrade', onUpgrade)
   const { close } = await listen(server, { host, port }).catch((cause) => {
     throw codeOf(cause) === 'EADDRINUSE'
@@ -78,17 +100,15 @@ export function respond(response: ServerResponse, status: number, body: string, 
 
 /** Calls back with undefined as soon as the body is known to be too large, and never if the client goes away. */
 export function readBody(request: IncomingMessage, maxBytes: number, done: (body: Buffer | undefined) => void): void {
-  const chunks: Buffer[] = []
-  let size = 0
-  const finish = (): void => done(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks))
+  const body = new ByteCollector()
+  const finish = (): void => done(body.join())
   const refuse = (): void => {
     request.off('data', keep).off('end', finish).resume()
     done(undefined)
   }
   const keep = (chunk: Buffer): void => {
-    size += chunk.length
-    if (size > maxBytes) refuse()
-    else chunks.push(chunk)
+    if (body.length + chunk.length > maxBytes) refuse()
+    else body.add(chunk)
   }
   if (Number(request.headers['content-length']) > maxBytes) refuse()
   else request.on('data', keep).on('end', finish)

@@ -1,10 +1,14 @@
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http'
+import type { Clock } from '../../runtime/clock.ts'
+import { SECOND_MS } from '../../runtime/units.ts'
 import { admit, type Endpoint } from './endpoint.ts'
 import { readBody, respond } from './http-server.ts'
 
 /** A page can post other types to any site without asking first. */
 const JSON_TYPE = /^application\/(json|json-rpc|jsonrequest)\s*(;|$)/i
 const PREFLIGHT_LIFETIME_SECONDS = 600
+/** geth's figure. Node has none, and would hold an unread response for as long as its connection lasts. */
+export const RESPONSE_TIMEOUT_MS = 30 * SECOND_MS
 
 function answerPreflight({ headers }: IncomingMessage, response: ServerResponse): void {
   response.writeHead(204, {
@@ -15,23 +19,36 @@ function answerPreflight({ headers }: IncomingMessage, response: ServerResponse)
   response.end()
 }
 
-function answerPost(endpoint: Endpoint, request: IncomingMessage, response: ServerResponse): void {
+function sendReply(response: ServerResponse, text: string, clock: Clock): void {
+  const { socket } = response.req
+  respond(response, 200, text, 'application/json')
+  if (response.writableFinished || socket.destroyed) return
+  // A pipelined response waits for those before it, and its time starts with its turn.
+  const watch = (): void => {
+    const timer = clock.after(RESPONSE_TIMEOUT_MS, () => socket.destroy())
+    response.once('close', () => timer.cancel())
+  }
+  if (response.socket) watch()
+  else response.once('socket', watch)
+}
+
+function answerPost(endpoint: Endpoint, request: IncomingMessage, response: ServerResponse, clock: Clock): void {
   const { dispatcher, families, authenticate, maxRequestBytes } = endpoint
   readBody(request, maxRequestBytes, (body) => {
     if (!body) return respond(response, 413, `request body too large: the limit is ${maxRequestBytes} bytes\n`)
     const connection = dispatcher.connect({ transport: 'http', authenticated: authenticate !== undefined, families })
     response.on('close', () => connection.close())
-    void connection.handle(body.toString(), (text) => respond(response, 200, text ?? '', 'application/json'))
+    void connection.handle(body.toString(), (text) => sendReply(response, text ?? '', clock))
   })
 }
 
-function route(endpoint: Endpoint, request: IncomingMessage, response: ServerResponse): void {
+function route(endpoint: Endpoint, request: IncomingMessage, response: ServerResponse, clock: Clock): void {
   const { method, headers } = request
   if (headers.origin !== undefined) {
     response.setHeader('access-control-allow-origin', headers.origin).setHeader('vary', 'Origin')
   }
   if (method === 'POST') {
-    if (JSON_TYPE.test(headers['content-type'] ?? '')) answerPost(endpoint, request, response)
+    if (JSON_TYPE.test(headers['content-type'] ?? '')) answerPost(endpoint, request, response, clock)
     else respond(response, 415, 'invalid content type, only application/json is supported\n')
   } else if (method === 'OPTIONS') answerPreflight(request, response)
   // Load balancers probe with an empty request, which geth answers in the same way.
@@ -39,10 +56,10 @@ function route(endpoint: Endpoint, request: IncomingMessage, response: ServerRes
   else respond(response, 405, 'method not allowed\n')
 }
 
-export function httpHandler(endpoint: Endpoint): RequestListener {
+export function httpHandler(endpoint: Endpoint, clock: Clock): RequestListener {
   return (request, response) =>
     admit(endpoint, request, (denial) => {
       if (denial) respond(response, denial.status, `${denial.reason}\n`)
-      else route(endpoint, request, response)
+      else route(endpoint, request, response, clock)
     })
 }

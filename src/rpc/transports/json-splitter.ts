@@ -1,3 +1,4 @@
+import { ByteCollector } from '../../runtime/byte-collector.ts'
 import { KeelsonError } from '../../runtime/errors.ts'
 
 const [QUOTE, BACKSLASH, NEWLINE, SPACE, OPEN_BRACE, CLOSE_BRACE, OPEN_BRACKET, CLOSE_BRACKET] =
@@ -6,8 +7,7 @@ const [QUOTE, BACKSLASH, NEWLINE, SPACE, OPEN_BRACE, CLOSE_BRACE, OPEN_BRACKET, 
 /** Cuts a stream into JSON objects and arrays, which clients send with or without a line end between them. */
 export class JsonSplitter {
   private readonly maxBytes: number
-  private pieces: Buffer[] = []
-  private size = 0
+  private message = new ByteCollector()
   private started = false
   private depth = 0
   private inString = false
@@ -44,17 +44,16 @@ export class JsonSplitter {
   }
 
   private keep(piece: Buffer): void {
-    this.size += piece.length
-    if (this.size > this.maxBytes) {
+    if (this.message.length + piece.length > this.maxBytes) {
       throw new KeelsonError('MESSAGE_TOO_LARGE', `message too large: the limit is ${this.maxBytes} bytes`)
     }
-    this.pieces.push(piece)
+    this.message.add(piece)
   }
 
   private take(): string {
-    const text = Buffer.concat(this.pieces).toString()
-    this.pieces = []
-    this.size = this.depth = 0
+    const text = this.message.join().toString()
+    this.message = new ByteCollector()
+    this.depth = 0
     this.started = this.inString = this.escaped = false
     return text
   }

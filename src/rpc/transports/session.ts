@@ -4,7 +4,8 @@ import { MiB, SECOND_MS } from '../../runtime/units.ts'
 import type { ConnectionOptions, RpcConnection, RpcDispatcher } from '../types.ts'
 
 /** Further requests wait their turn, and the socket is not read meanwhile. */
-const MAX_CALLS_IN_FLIGHT = 64
+export const MAX_CALLS_IN_FLIGHT = 64
+export const MAX_BYTES_IN_FLIGHT = 32 * MiB
 /** No call starts while this much is unsent, so a client cannot ask faster than it reads. */
 const PAUSE_AT_UNSENT_BYTES = 4 * MiB
 /** Notifications cannot wait their turn, so a reader this far behind on them is dropped. */
@@ -28,6 +29,7 @@ export class Session {
   private readonly env: Environment
   private readonly waiting: string[] = []
   private callsInFlight = 0
+  private bytesInFlight = 0
   private unsentBytes = 0
   private unsentNotificationBytes = 0
   private lastProgressMs = 0
@@ -60,14 +62,22 @@ export class Session {
     this.connection.close()
   }
 
+  private hasRoom(): boolean {
+    const isBusy = this.callsInFlight >= MAX_CALLS_IN_FLIGHT || this.bytesInFlight >= MAX_BYTES_IN_FLIGHT
+    return !isBusy && this.unsentBytes < PAUSE_AT_UNSENT_BYTES
+  }
+
   private advance(): void {
     if (this.closed) return
-    while (this.callsInFlight < MAX_CALLS_IN_FLIGHT && this.unsentBytes < PAUSE_AT_UNSENT_BYTES) {
+    while (this.hasRoom()) {
       const request = this.waiting.shift()
       if (request === undefined) break
+      const { length } = request
       this.callsInFlight++
+      this.bytesInFlight += length
       void this.connection.handle(request, (response) => {
         this.callsInFlight--
+        this.bytesInFlight -= length
         if (response !== undefined) this.send(response)
         this.advance()
       })

@@ -17,6 +17,20 @@ function refuse(socket: Duplex, { status, reason }: Denial): void {
   socket.end(`${head}\r\n\r\n${reason}\n`, () => socket.destroy())
 }
 
+/** Pongs must not pile up behind a client that does not read. RFC 6455 lets the latest ping be the only one answered. */
+function answerPings(socket: WebSocket): void {
+  let latest: Buffer | undefined
+  const answer = (ping: Buffer): void =>
+    socket.pong(ping, false, () => {
+      if (latest && latest !== ping) answer(latest)
+      else latest = undefined
+    })
+  socket.on('ping', (ping) => {
+    if (!latest) answer(ping)
+    latest = ping
+  })
+}
+
 function serve({ dispatcher, families, authenticate }: Endpoint, socket: WebSocket, env: Environment): void {
   const wire: Wire = {
     send: (text, sent) => socket.send(text, sent),
@@ -27,6 +41,7 @@ function serve({ dispatcher, families, authenticate }: Endpoint, socket: WebSock
   const caller = { transport: 'ws', authenticated: authenticate !== undefined, families } as const
   const session = new Session(dispatcher, caller, wire, env)
   const pings = every(env.clock, PING_PERIOD_MS, () => socket.ping())
+  answerPings(socket)
   socket.on('message', (message) => session.receive(message.toString()))
   socket.on('error', (error) => env.log.debug('WebSocket client failed', { error }))
   socket.on('close', () => {
@@ -37,7 +52,7 @@ function serve({ dispatcher, families, authenticate }: Endpoint, socket: WebSock
 
 export function webSocketHandler(endpoint: Endpoint, env: Environment): UpgradeListener {
   let server: Promise<WebSocketServer> | undefined
-  const options = { noServer: true, clientTracking: false, maxPayload: endpoint.maxRequestBytes }
+  const options = { noServer: true, clientTracking: false, autoPong: false, maxPayload: endpoint.maxRequestBytes }
   return (request, socket, head) =>
     admit(endpoint, request, async (denial) => {
       if (denial) return refuse(socket, denial)
