@@ -7,8 +7,8 @@ import type { Target } from './target.ts'
 
 /** Where integers outgrow a byte, a database key, a JavaScript number, a uint64, an address and a word. */
 const EDGE_BITS = [0n, 1n, 2n, 5n, 7n, 8n, 10n, 16n, 31n, 32n, 48n, 53n, 63n, 64n, 160n, 255n, 256n]
-/** Those of hashes, keys and signatures, RLP's short form, and one past what the database takes as a key. */
-const EDGE_LENGTHS = [0, 1, 4, 16, 19, 20, 31, 32, 33, 55, 56, 64, 65, 4000]
+/** Those of hashes, keys and signatures, RLP's short form, and far more than the database takes as a key. */
+const EDGE_LENGTHS = [0, 1, 4, 16, 19, 20, 31, 32, 33, 55, 56, 64, 65, 10_000]
 const EDGE_BYTES = [0, 1, 0x7f, 0x80, 0x81, 0xb7, 0xb8, 0xbf, 0xc0, 0xf7, 0xf8, 0xff]
 const JSON_ODDITIES = [null, true, false, 0, -1, 1.5, 1e300, '', '0x', 'pending', 'earliest', '__proto__', [], {}]
 /** The share of mutations that ignore the format. */

@@ -1,4 +1,5 @@
 // Every request that a node makes, by its real client code. Requests seed the server, and its replies the client.
+import type { JobRunner } from '../../src/chain/jobs.ts'
 import * as chainRequests from '../../src/light/chain-requests.ts'
 import type { Request } from '../../src/light/retriever.ts'
 import { codeRequest, proofsRequest } from '../../src/light/state-requests.ts'
@@ -15,6 +16,7 @@ import { Entries } from '../../src/protocols/les/status.ts'
 import { createSnap } from '../../src/protocols/snap/snap.ts'
 import type { SnapPeer } from '../../src/protocols/snap/types.ts'
 import { proveRanges } from '../../src/protocols/snap/verify.ts'
+import type { Clock } from '../../src/runtime/clock.ts'
 import { deferred } from '../../src/runtime/deferred.ts'
 import { expectDefined, KeelsonError } from '../../src/runtime/errors.ts'
 import { SCRIBE } from '../../src/testing/block-filler.ts'
@@ -98,19 +100,21 @@ export function ethExchanges(stage: Stage, version: number): Exchange[] {
   ])
 }
 
+export async function snapClientOver(channel: Channel, jobs: JobRunner, clock: Clock): Promise<Opened<SnapPeer>> {
+  const registered = deferred<Subprotocol>()
+  const register = (protocol: Subprotocol) => {
+    registered.resolve(protocol)
+    return () => {}
+  }
+  const snap = createSnap({ network: { register }, jobs, clock })
+  const session = await (await registered.promise).open(channel)
+  return { client: expectDefined(snap.of(channel.peer), 'the peer'), receive: (message) => session.message(message) }
+}
+
 export function snapExchanges(stage: Stage): Exchange[] {
   const { stateRoot } = stage.head
   const { owner, storageRoot, codeHash } = scribeOf(stage)
-  async function open(channel: Channel): Promise<Opened<SnapPeer>> {
-    const registered = deferred<Subprotocol>()
-    const register = (protocol: Subprotocol) => {
-      registered.resolve(protocol)
-      return () => {}
-    }
-    const snap = createSnap({ network: { register }, jobs: stage.node.parts.jobs, clock: stage.simulation.clock })
-    const session = await (await registered.promise).open(channel)
-    return { client: expectDefined(snap.of(channel.peer), 'the peer'), receive: (message) => session.message(message) }
-  }
+  const open = (channel: Channel) => snapClientOver(channel, stage.node.parts.jobs, stage.simulation.clock)
   const range = { origin: FIRST_KEY, limit: LAST_KEY }
   const proveStorage = (bytes: number) => async (peer: SnapPeer) => {
     const reply = await peer.getStorageRanges(stateRoot, [owner, owner], range, { bytes })

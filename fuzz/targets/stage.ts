@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import { inspect } from 'node:util'
 import type { Block } from '../../src/primitives/block.ts'
 import type { Header } from '../../src/primitives/header.ts'
+import { RpcError } from '../../src/rpc/errors.ts'
 import { expectDefined, KeelsonError } from '../../src/runtime/errors.ts'
 import { ChainMaker, type LogLine, recordingLog, type SimulatedNode, Simulation } from '../../src/testing/index.ts'
 
@@ -23,7 +24,7 @@ export interface Stage {
 }
 
 const isFault = ({ level, fields: { error } }: LogLine): boolean =>
-  level === 'error' || (error instanceof Error && !(error instanceof KeelsonError))
+  level === 'error' || (error instanceof Error && !(error instanceof KeelsonError || error instanceof RpcError))
 
 export async function openStage(engine: 'clique' | 'beacon'): Promise<Stage> {
   const maker = new ChainMaker({ engine, config: { forkBlocks: { accountKey: 0 } } })

@@ -18,7 +18,7 @@ function refuse(socket: Duplex, { status, reason }: Denial): void {
 }
 
 /** Pongs must not pile up behind a client that does not read. RFC 6455 lets the latest ping be the only one answered. */
-function answerPings(socket: WebSocket): void {
+export function answerPings(socket: WebSocket): void {
   let latest: Buffer | undefined
   const answer = (ping: Buffer): void =>
     socket.pong(ping, false, () => {
