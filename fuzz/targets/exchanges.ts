@@ -15,7 +15,7 @@ import { RemoteServer } from '../../src/protocols/les/remote-server.ts'
 import { Entries } from '../../src/protocols/les/status.ts'
 import { createSnap } from '../../src/protocols/snap/snap.ts'
 import type { SnapPeer } from '../../src/protocols/snap/types.ts'
-import { proveRanges } from '../../src/protocols/snap/verify.ts'
+import { checkRanges } from '../../src/protocols/snap/verify.ts'
 import type { Clock } from '../../src/runtime/clock.ts'
 import { deferred } from '../../src/runtime/deferred.ts'
 import { expectDefined, KeelsonError } from '../../src/runtime/errors.ts'
@@ -118,7 +118,12 @@ export function snapExchanges(stage: Stage): Exchange[] {
   const range = { origin: FIRST_KEY, limit: LAST_KEY }
   const proveStorage = (bytes: number) => async (peer: SnapPeer) => {
     const reply = await peer.getStorageRanges(stateRoot, [owner, owner], range, { bytes })
-    return proveRanges({ trie: 'storage', roots: [storageRoot, storageRoot], origin: FIRST_KEY, reply })
+    return stage.node.parts.jobs.run(checkRanges, {
+      trie: 'storage',
+      roots: [storageRoot, storageRoot],
+      origin: FIRST_KEY,
+      reply,
+    })
   }
   const nodes = [
     { owner: '', path: '' },
@@ -128,7 +133,7 @@ export function snapExchanges(stage: Stage): Exchange[] {
   return exchangesOf(new Visitor(stage, 'snap', 1), open, [
     async (peer) => {
       const reply = await peer.getAccountRange(stateRoot, range, { bytes: 200 })
-      return proveRanges({ trie: 'accounts', roots: [stateRoot], origin: FIRST_KEY, reply })
+      return stage.node.parts.jobs.run(checkRanges, { trie: 'accounts', roots: [stateRoot], origin: FIRST_KEY, reply })
     },
     proveStorage(100),
     proveStorage(10_000),

@@ -1,4 +1,5 @@
 import { once } from 'node:events'
+import { withoutSecrets } from '../keystore/secret-text.ts'
 import { type Prepared, prepare } from '../node/prepare.ts'
 import type { Command, CommandContext } from '../plugin/command.ts'
 import { deferred } from '../runtime/deferred.ts'
@@ -86,7 +87,8 @@ export async function runCli(argv: readonly string[]): Promise<number> {
     if (error instanceof Error && !(error instanceof KeelsonError)) {
       prepared?.env.log.debug('Unexpected error', { stack: error.stack })
     }
-    process.stderr.write(`Fatal: ${escapeControls(messageOf(error).replace(/\s*\n\s*/g, ' '))}\n`)
+    const message = withoutSecrets(messageOf(error), argv).replace(/\s*\n\s*/g, ' ')
+    process.stderr.write(`Fatal: ${escapeControls(message)}\n`)
     return 1
   } finally {
     prepared?.discard()

@@ -1,4 +1,7 @@
+import { existsSync } from 'node:fs'
+import { basename } from 'node:path'
 import { type Bytes, keyOf } from '../primitives/bytes.ts'
+import { KeelsonError } from '../runtime/errors.ts'
 import { decodeText, readUserFile } from '../runtime/text-file.ts'
 import { KiB } from '../runtime/units.ts'
 
@@ -27,6 +30,10 @@ function rawLines(bytes: Bytes): Bytes[] {
  * then without spaces around it, and then with its accents composed, as wallet libraries have them.
  */
 export function readPasswordFile(path: string, index = 0): Password {
+  if (basename(path) === path && !existsSync(path)) {
+    // It is not quoted, because people put the password itself here by mistake.
+    throw new KeelsonError('FILE_NOT_FOUND', '--password takes the path of a file, and there is no such file here')
+  }
   const bytes = readUserFile(path, { what: 'password file', maxBytes: MAX_FILE_BYTES })
   const raw = rawLines(bytes)
   const decoded = decodeText(bytes)?.split('\n')

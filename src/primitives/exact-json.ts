@@ -12,6 +12,8 @@ const BIGINT_MARK = `${randomUUID()}:`
 const MARKED_BIGINT = new RegExp(`"${BIGINT_MARK}(-?\\d+)"`, 'g')
 
 function syntaxError(text: string, cause: unknown): KeelsonError {
+  // The parser's message quotes the text, which could be a key or a password that was given as the wrong file.
+  if (/^\s*[^\s[{]/.test(text)) return new KeelsonError('BAD_JSON', 'not valid JSON: it does not start with a brace')
   const message = messageOf(cause)
     .replace(/(?: in JSON)? at position (\d+).*/, (_, at) => ` on line ${text.slice(0, Number(at)).split('\n').length}`)
     .replace(/\s+/g, ' ')

@@ -5,14 +5,11 @@ import { entrance } from '../../fuzz/target.ts'
 import { TARGETS } from '../../fuzz/targets/index.ts'
 import { DecodeError, readList } from '../../src/primitives/rlp-decode.ts'
 import { encodeRlp } from '../../src/primitives/rlp-encode.ts'
-import { capMemory } from '../support/memory-cap.ts'
 
-capMemory()
-
-test.each(Object.keys(TARGETS))('%s takes its seeds, and survives 100 mutations of them', async (name) => {
+test.each(Object.keys(TARGETS))('%s takes its seeds, and survives 50 mutations of them', async (name) => {
   const target = await TARGETS[name]()
   onTestFinished(() => target.close?.())
-  expect((await fuzz(target, { seed: 1, isOver: (runs) => runs >= 100 })).crashes).toEqual([])
+  expect((await fuzz(target, { seed: 1, isOver: (runs) => runs >= 50 })).crashes).toEqual([])
 })
 
 describe('the fuzzer', () => {

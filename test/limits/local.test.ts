@@ -22,7 +22,6 @@ import { KiB, MiB } from '../../src/runtime/units.ts'
 import { createMemoryDatabase } from '../../src/store/memory.ts'
 import { simulatedEnvironment } from '../../src/testing/index.ts'
 import { BYTES_PER_BLOB } from '../../src/txpool/network-form.ts'
-import { capMemory } from '../support/memory-cap.ts'
 import { nodeForTest } from '../support/node.ts'
 import { temporaryFile } from '../support/saved-forms.ts'
 import { temporaryFolder } from '../support/temporary.ts'
@@ -31,7 +30,6 @@ import { poolOn } from '../txpool/setup.ts'
 import { many, testEdges } from './edge.ts'
 
 vi.mock('snappy', { spy: true })
-capMemory(1024)
 const env = simulatedEnvironment()
 
 describe('block files', async () => {

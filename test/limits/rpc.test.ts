@@ -1,5 +1,6 @@
 import { once } from 'node:events'
 import { connect, createServer } from 'node:net'
+import { SignJWT } from 'jose'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { accountKeyFromJson } from '../../src/accountkey/json.ts'
 import { decodeAccountKey } from '../../src/accountkey/rlp.ts'
@@ -22,12 +23,11 @@ import { ByteCollector } from '../../src/runtime/byte-collector.ts'
 import { deferred } from '../../src/runtime/deferred.ts'
 import { HOUR_MS, KiB, MiB } from '../../src/runtime/units.ts'
 import { ChainMaker, eventually, SimulatedClock, simulatedEnvironment } from '../../src/testing/index.ts'
-import { openWebSocket, overIpc, requestText, servingNode } from '../rpc/served.ts'
-import { capMemory } from '../support/memory-cap.ts'
+import { openWebSocket, overIpc, post, requestText, servingNode } from '../rpc/served.ts'
 import { nodeForTest } from '../support/node.ts'
+import { temporaryFile } from '../support/saved-forms.ts'
 import { many, testEdges } from './edge.ts'
 
-capMemory()
 const env = simulatedEnvironment()
 const to = `0x${'77'.repeat(20)}`
 const hashes = (count, bytes = 32) =>
@@ -182,6 +182,17 @@ describe('transports', () => {
     const { ipc } = (await servingNode()).urls
     const [{ error }] = await overIpc(ipc, '['.padEnd(32 * MiB + 1))
     expect(error.message).toContain(`the limit is ${32 * MiB} bytes`)
+  })
+
+  test('the authenticated port takes no request over 128 MiB', async () => {
+    const secret = 'ab'.repeat(32)
+    const { authrpc } = (await servingNode({ 'authrpc.port': 0, 'authrpc.jwtsecret': temporaryFile(secret) })).urls
+    const token = await new SignJWT()
+      .setProtectedHeader({ alg: 'HS256' })
+      .setIssuedAt()
+      .sign(Buffer.from(secret, 'hex'))
+    const refusal = await post(authrpc, '', { authorization: `Bearer ${token}`, 'content-length': 128 * MiB + 1 })
+    expect(refusal).toMatchObject({ status: 413, text: expect.stringContaining(`${128 * MiB} bytes`) })
   })
 
   async function rawClient(port) {

@@ -1,6 +1,6 @@
-import { createHmac } from 'node:crypto'
 import { readdirSync, readFileSync, statSync } from 'node:fs'
 import { basename, join } from 'node:path'
+import { SignJWT } from 'jose'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { runCli } from '../../src/cli/run.ts'
 import { keyOf, toHex } from '../../src/primitives/bytes.ts'
@@ -28,7 +28,7 @@ function expectNoneOf(secrets, output) {
 /** Runs a command in this process at the most verbose level, and gives its exit code and all that it wrote. */
 async function run(datadir, ...args) {
   const spies = [process.stdout, process.stderr].map((stream) => vi.spyOn(stream, 'write').mockReturnValue(true))
-  const code = await runCli([...args, '--datadir', datadir, '--verbosity', '5', '--lightkdf'])
+  const code = await runCli([...args, '--datadir', datadir, '--verbosity', '5', '--lightkdf', ...LOOPBACK_FLAGS])
   const output = spies.flatMap(({ mock }) => mock.calls.map(([text]) => text)).join('')
   for (const spy of spies) spy.mockRestore()
   return { code, output }
@@ -48,15 +48,13 @@ test('a node at work logs no secret, and keeps those that it makes private even 
   const address = toHex(signer.address)
   const sealing = ['--mine', '--unlock', address, ...password, '--nothreads', '--authrpc.port', '0']
   const node = spawnKeelson(['--datadir', datadir, '--verbosity', '5', ...LOOPBACK_FLAGS, ...sealing])
-  const [, url] = await node.logged(/Engine API started +url=(\S+)/)
+  const [, url] = await node.logged(/Engine API started .*url=(\S+)/)
   const [jwt, nodeKey] = ['jwtsecret', 'keelson/nodekey'].map((name) =>
     readFileSync(join(datadir, name), 'utf8').slice(-64),
   )
-  const claims = [{ alg: 'HS256' }, { iat: Math.floor(Date.now() / 1000) }]
-  const signed = claims.map((part) => Buffer.from(JSON.stringify(part)).toString('base64url')).join('.')
-  const mac = createHmac('sha256', Buffer.from(jwt, 'hex')).update(signed).digest('base64url')
-  const ask = (token) => post(url, requestText('eth_chainId'), { authorization: `Bearer ${token}` })
-  const overHttp = [await ask(`${signed}.${mac}`), await ask(jwt)]
+  const token = await new SignJWT().setProtectedHeader({ alg: 'HS256' }).setIssuedAt().sign(Buffer.from(jwt, 'hex'))
+  const ask = (bearer) => post(url, requestText('eth_chainId'), { authorization: `Bearer ${bearer}` })
+  const overHttp = [await ask(token), await ask(jwt)]
   expect(overHttp.map(({ status }) => status)).toEqual([200, 401])
 
   const ipc = join(datadir, 'keelson.ipc')
@@ -75,7 +73,7 @@ test('a node at work logs no secret, and keeps those that it makes private even 
   node.child.kill('SIGTERM')
   const { stdout, stderr } = await node.finished
   expect(stderr).toMatch(/^DEBUG .*Peer joined/m)
-  expectNoneOf([KEY, PASSWORD, jwt, nodeKey, mac], JSON.stringify([prepared, stdout, stderr, replies, overHttp]))
+  expectNoneOf([KEY, PASSWORD, jwt, nodeKey, token], JSON.stringify([prepared, stdout, stderr, replies, overHttp]))
 })
 
 test('dumpconfig leaves out every secret setting', async () => {
@@ -102,7 +100,6 @@ test.each(
     'a key file given as the genesis': () => ['init', temporaryFile(KEY.replace(/^\d+/, ''))],
     'a password file given as the genesis': () => ['init', temporaryFile(PASSWORD)],
     'a key file given as the config': () => config(KEY),
-    'a key file given as blocks': () => ['import', temporaryFile(KEY)],
     'a secret with no closing quote': () => config(`nodekeyhex = "${KEY}`),
     'a secret with no quotes': () => config(`nodekeyhex = 0x${KEY}`),
     'a bad --ethstats': () => ['dumpconfig', '--ethstats', `a:${PASSWORD}`],

@@ -1,4 +1,5 @@
 import { homedir } from 'node:os'
+import { looksLikeSecret } from '../../keystore/secret-text.ts'
 import { KeelsonError } from '../../runtime/errors.ts'
 import { suggestion } from '../../runtime/suggest.ts'
 import { CORE_FLAGS, type Settings } from '../core-flags.ts'
@@ -55,6 +56,7 @@ export function parseSetting(flag: Flag, raw: unknown, label: string): SettingVa
       // Some amounts are text because they may have a fraction or a unit. A secret in bare hex would lose its form.
       return typeof raw === 'number' && !flag.secret ? choose(String(raw)) : refuse('text in quotes')
     case 'path':
+      if (looksLikeSecret(String(raw))) return refuse('the path of a file, and this looks like a key', {})
       return typeof raw === 'string' ? raw.replace(/^~(?=$|[/\\])/, homedir) : refuse('a path in quotes')
     case 'list': {
       const items: unknown[] = Array.isArray(raw) ? raw : typeof raw === 'string' ? raw.split(',') : refuse('a list')
