@@ -233,6 +233,17 @@ test('a slow pool holds back a peer that floods it, and no other', async () => {
   expect(send(peers[0], 4)).toBeUndefined()
 })
 
+test('a long message gives the thread up after each 256 transactions, however fast the pool is', async () => {
+  const { peers, pool, eth, clock } = setUp()
+  pool.judge = () => 'refused'
+  const checked = eth.handlers.transactions(peers[0], Array(257).fill(transaction(0).encoded))
+  await new Promise(setImmediate)
+  expect(pool.offered).toHaveLength(256)
+  await clock.advance(0)
+  await checked
+  expect(pool.offered).toHaveLength(257)
+})
+
 test('a node that is far behind takes no transactions', async () => {
   const { peers, pool, chain, announce, broadcast, clock } = setUp()
   chain.behind = true

@@ -11,7 +11,8 @@ import { LOOPBACK_FLAGS, nodeForTest, spawnKeelson } from '../support/node.ts'
 import { temporaryFile } from '../support/saved-forms.ts'
 import { temporaryFolder } from '../support/temporary.ts'
 
-// A command would else keep its hold on this process's signals.
+// A command would else keep its hold on this process's signals and streams.
+for (const stream of [process.stdout, process.stderr]) vi.spyOn(stream, 'on').mockReturnThis()
 vi.mock('../../src/cli/signals.ts', () => ({ abortOnSignals: () => new AbortController().signal }))
 
 const maker = new ChainMaker()
