@@ -2,8 +2,8 @@ import { existsSync } from 'node:fs'
 import { type BlockchainFixture, genesisOf } from '../conformance/support/blockchain-test.ts'
 import { filesIn, fixtureCases } from '../conformance/support/files.ts'
 import { fromHex } from '../src/primitives/bytes.ts'
-import { type Benchmark, dataPath } from './benchmark.ts'
-import { mgasOf, runContest } from './evm/contest.ts'
+import { type Benchmark, dataPath, type Report } from './benchmark.ts'
+import { mgasOf, type Result, runContest } from './evm/contest.ts'
 import type { Scenario } from './evm/scenario.ts'
 
 const FOLDER = 'bench/worst-case-blocks'
@@ -30,6 +30,16 @@ function loadScenarios(wanted: RegExp): Scenario[] {
   return scenarios
 }
 
+function checkFloor(report: Report, results: readonly Result[], kind: 'rate' | 'firstRate'): void {
+  const when = kind === 'rate' ? 'by the median' : 'the first time'
+  const passes = ({ keelson, geth }: Result): boolean =>
+    keelson[kind] >= FLOOR.rate || keelson[kind] >= geth[kind] * FLOOR.shareOfGeth
+  const slow = results.filter((result) => !passes(result))
+  report.figure(`Keelson's slowest block, ${when}`, Math.min(...results.map(({ keelson }) => keelson[kind])), 'Mgas/s')
+  report.figure(`Below both ${FLOOR.rate} Mgas/s and a third of geth, ${when}`, slow.length, 'blocks')
+  for (const { scenario } of slow) report.note(`too slow: ${scenario.name}`)
+}
+
 export default {
   description: 'blocks filled with one opcode or precompile, at 10 Mgas unless --match picks others',
   async run(report) {
@@ -39,9 +49,7 @@ export default {
     if (filled.length < scenarios.length)
       report.note(`${scenarios.length - filled.length} use no gas, and have no rate`)
     const results = await runContest(report, filled)
-    const slow = results.filter(({ keelson, geth }) => keelson < FLOOR.rate && !(keelson >= geth * FLOOR.shareOfGeth))
-    report.figure('Keelson, slowest block', Math.min(...results.map(({ keelson }) => keelson)), 'Mgas/s')
-    report.figure(`Blocks below both ${FLOOR.rate} Mgas/s and a third of geth's rate`, slow.length, 'blocks')
-    for (const { scenario } of slow) report.note(`too slow: ${scenario.name}`)
+    checkFloor(report, results, 'rate')
+    checkFloor(report, results, 'firstRate')
   },
 } satisfies Benchmark

@@ -7,6 +7,7 @@ import {
   realBlockOf,
 } from '../conformance/support/real-block.ts'
 import { isProofOfStake } from '../src/primitives/header.ts'
+import { kzg } from '../src/primitives/kzg.ts'
 import { type Benchmark, dataPath } from './benchmark.ts'
 import { mgasOf, runContest } from './evm/contest.ts'
 import type { Scenario } from './evm/scenario.ts'
@@ -27,6 +28,8 @@ export default {
     'real blocks: all as they are, and those since the merge on their own state beside geth and @ethereumjs/vm',
   async run(report) {
     if (!existsSync(dataPath('mainnet-blocks'))) return report.note('mainnet-blocks is not in KEELSON_DATA')
+    // A node on a public network does this as it starts.
+    kzg()
     const scenarios: Scenario[] = []
     let mergedMgas = 0
     for (const folder of REAL_BLOCK_FOLDERS) {

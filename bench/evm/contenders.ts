@@ -1,20 +1,21 @@
-// Each client times its own import of a scenario's last block: senders, execution, roots and all. None waits for a disk.
+// Each client times its own import of a block: senders, execution, roots and all. Neither waits for a disk.
 import { type ChildProcess, fork } from 'node:child_process'
-import { cpSync, existsSync } from 'node:fs'
 import type { Lab } from '../../interop/support/lab.ts'
 import { SECOND_MS } from '../../src/runtime/units.ts'
 import { inTemporaryFolder } from '../benchmark.ts'
 import { peakOwnBytes } from '../clients.ts'
 
+/** Each block has a file of its own, since geth times a block only if it comes alone. */
 export interface ScenarioFiles {
   readonly genesis: string
-  /** A file for each, since geth times a block only if it comes alone. */
-  readonly blocks: readonly string[]
-  readonly lastHash: string
+  readonly setUp: readonly string[]
+  /** Copies of the block to time that differ only in their extra data, so that one process can import them all. */
+  readonly twins: readonly { readonly file: string; readonly hash: string }[]
 }
 
 export interface Timing {
-  readonly seconds: number
+  /** For each twin. */
+  readonly seconds: readonly number[]
   readonly peakBytes: number
 }
 
@@ -23,33 +24,34 @@ export class KeelsonProcess {
   private readonly child: ChildProcess = fork(new URL('keelson-process.js', import.meta.url))
 
   async time(files: ScenarioFiles): Promise<Timing> {
-    const reply = new Promise<{ seconds: number } | { failure: string }>((resolve) => {
-      this.child.once('exit', () => resolve({ failure: 'its process ended' })).once('message', resolve)
+    const reply = new Promise<number[] | string>((resolve) => {
+      this.child.once('exit', () => resolve('its process ended')).once('message', resolve)
       this.child.send(files)
     })
     const peakBytes = await peakOwnBytes(this.child, () => reply)
     this.child.removeAllListeners('exit')
-    const outcome = await reply
-    if ('failure' in outcome) throw new Error(`Keelson failed: ${outcome.failure}`)
-    return { seconds: outcome.seconds, peakBytes }
+    const seconds = await reply
+    if (typeof seconds === 'string') throw new Error(`Keelson failed: ${seconds}`)
+    return { seconds, peakBytes }
   }
 
   stop(): void {
-    this.child.kill()
+    if (this.child.connected) this.child.disconnect()
   }
 }
 
 /** geth logs a block's hash and timing only once it has accepted it. */
-export async function timeGeth(lab: Lab, files: ScenarioFiles): Promise<Timing> {
-  const pristine = `${files.genesis}.geth`
-  if (!existsSync(pristine)) await lab.geth('1.17.5', ['--datadir', pristine, 'init', files.genesis]).succeeded()
+export function timeGeth(lab: Lab, { genesis, setUp, twins }: ScenarioFiles): Promise<Timing> {
   return inTemporaryFolder(async (datadir) => {
-    cpSync(pristine, datadir, { recursive: true })
-    const flags = ['--nocompaction', '--debug.logslowblock', '0s']
-    const program = lab.geth('1.17.5', ['--datadir', datadir, 'import', ...flags, ...files.blocks])
+    await lab.geth('1.17.5', ['--datadir', datadir, 'init', genesis]).succeeded()
+    const args = ['--nocompaction', '--debug.logslowblock', '0s', ...setUp, ...twins.map(({ file }) => file)]
+    const program = lab.geth('1.17.5', ['--datadir', datadir, 'import', ...args])
     const peakBytes = await peakOwnBytes(program, () => program.succeeded())
-    const [, ms] = new RegExp(`${files.lastHash}.*total_ms\\W+([\\d.]+)`).exec(program.output) ?? []
-    if (!ms) throw new Error(`geth refused a block: ${/Import error.*/.exec(program.output)?.[0]}`)
-    return { seconds: Number(ms) / SECOND_MS, peakBytes }
+    const seconds = twins.map(({ hash }) => {
+      const [, ms] = new RegExp(`${hash}.*total_ms\\W+([\\d.]+)`).exec(program.output) ?? []
+      if (!ms) throw new Error(`geth did not import a block: ${/Import error.*/.exec(program.output)?.[0] ?? hash}`)
+      return Number(ms) / SECOND_MS
+    })
+    return { seconds, peakBytes }
   })
 }

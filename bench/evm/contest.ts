@@ -1,10 +1,10 @@
 // Runs scenarios on Keelson, geth and @ethereumjs/vm, and reports how they compare.
 import { Lab } from '../../interop/support/lab.ts'
 import { findPeer } from '../../interop/support/peers.ts'
-import { decodeBlock, decodeBlockHeader } from '../../src/primitives/block.ts'
+import { createBlock, decodeBlock, decodeBlockHeader } from '../../src/primitives/block.ts'
 import { type Bytes, toHex } from '../../src/primitives/bytes.ts'
 import { genesisToJson } from '../../src/primitives/genesis-json.ts'
-import type { Header } from '../../src/primitives/header.ts'
+import { createHeader, type Header } from '../../src/primitives/header.ts'
 import { messageOf } from '../../src/runtime/errors.ts'
 import { MiB } from '../../src/runtime/units.ts'
 import { median, type Report, seconds } from '../benchmark.ts'
@@ -12,12 +12,19 @@ import { ethereumJsRate } from '../ethereumjs.ts'
 import { KeelsonProcess, type ScenarioFiles, type Timing, timeGeth } from './contenders.ts'
 import type { Scenario } from './scenario.ts'
 
-/** Median rates in Mgas/s. geth's is NaN if it is missing. */
+/** Rates are in Mgas/s, and NaN for a client that is missing. */
+export interface Score {
+  /** The median, once the client has seen the block. */
+  readonly rate: number
+  /** The first time, which may include loading a library or compiling. */
+  readonly firstRate: number
+  readonly peakBytes: number
+}
+
 export interface Result {
   readonly scenario: Scenario
-  readonly mgas: number
-  readonly keelson: number
-  readonly geth: number
+  readonly keelson: Score
+  readonly geth: Score
 }
 
 /** EthereumJS starts no more scenarios after this long, and none that is larger than this. */
@@ -29,54 +36,56 @@ const sum = (values: readonly number[]): number => values.reduce((total, value) 
 
 export const mgasOf = (scenario: Scenario): number => Number(lastHeader(scenario).gasUsed) / 1e6
 
-function writeFiles(lab: Lab, scenario: Scenario, index: number): ScenarioFiles {
+function writeFiles(lab: Lab, { genesis, blocks }: Scenario, twinCount: number): ScenarioFiles {
+  const last = decodeBlock(blocks.at(-1) as Bytes)
   return {
-    genesis: lab.write(`${index}.json`, JSON.stringify(genesisToJson(scenario.genesis))),
-    blocks: scenario.blocks.map((raw, position) => lab.write(`${index}-${position}.rlp`, raw)),
-    lastHash: toHex(lastHeader(scenario).hash),
+    genesis: lab.write('genesis.json', JSON.stringify(genesisToJson(genesis))),
+    setUp: blocks.slice(0, -1).map((raw, index) => lab.write(`block-${index}.rlp`, raw)),
+    twins: Array.from({ length: twinCount }, (_, index) => {
+      const { header, raw } = createBlock(createHeader({ ...last.header, extraData: Buffer.from(`${index}`) }), last)
+      return { file: lab.write(`twin-${index}.rlp`, raw), hash: toHex(header.hash) }
+    }),
   }
+}
+
+function scoreOf(scenario: Scenario, { seconds: [first = Number.NaN, ...rest], peakBytes }: Timing): Score {
+  return { rate: mgasOf(scenario) / median(rest), firstRate: mgasOf(scenario) / first, peakBytes }
 }
 
 async function takeTurns(report: Report, scenarios: readonly Scenario[], hasGeth: boolean): Promise<Result[]> {
   const lab = new Lab()
-  const entries = scenarios.map((scenario, index) => ({
-    scenario,
-    files: writeFiles(lab, scenario, index),
-    keelson: [] as Timing[],
-    geth: [] as Timing[],
-  }))
-  // It lasts through all the runs, so the first is cold and the median is warm.
-  const keelson = new KeelsonProcess()
+  const child = new KeelsonProcess()
+  const results: Result[] = []
   try {
-    for (let run = 0; run < report.runs; run++) {
-      for (const entry of entries) {
-        try {
-          entry.keelson.push(await keelson.time(entry.files))
-          if (hasGeth) entry.geth.push(await timeGeth(lab, entry.files))
-        } catch (cause) {
-          throw new Error(`${entry.scenario.name}: ${messageOf(cause)}`, { cause })
-        }
-      }
+    for (const scenario of scenarios) {
+      const files = writeFiles(lab, scenario, 1 + report.runs)
+      const keelson = scoreOf(scenario, await child.time(files))
+      const geth = scoreOf(scenario, hasGeth ? await timeGeth(lab, files) : { seconds: [], peakBytes: 0 })
+      const beside = hasGeth ? `, ${(keelson.rate / geth.rate).toFixed(2)} times geth's` : ''
+      report.figure(scenario.name, keelson.rate, `Mgas/s${beside}`)
+      results.push({ scenario, keelson, geth })
     }
+    return results
+  } catch (cause) {
+    throw new Error(`${scenarios[results.length]?.name}: ${messageOf(cause)}`, { cause })
   } finally {
-    keelson.stop()
+    child.stop()
     await lab.close()
   }
-  const peakOf = (timings: Timing[]): number => Math.max(...timings.map(({ peakBytes }) => peakBytes)) / MiB
-  report.figure('Keelson, peak memory over all blocks', peakOf(entries.flatMap((entry) => entry.keelson)), 'MiB')
-  if (hasGeth) report.figure('geth 1.17.5, peak memory for one', peakOf(entries.flatMap(({ geth }) => geth)), 'MiB')
-  return entries.map((entry) => {
-    const mgas = mgasOf(entry.scenario)
-    const rateOf = (timings: Timing[]): number => mgas / median(timings.map((timing) => timing.seconds))
-    return { scenario: entry.scenario, mgas, keelson: rateOf(entry.keelson), geth: rateOf(entry.geth) }
-  })
+}
+
+function summarise(report: Report, client: string, results: readonly Result[], pick: 'keelson' | 'geth'): void {
+  const mgas = sum(results.map(({ scenario }) => mgasOf(scenario)))
+  const time = sum(results.map((result) => mgasOf(result.scenario) / result[pick].rate))
+  report.figure(`${client}, all ${results.length} together`, mgas / time, 'Mgas/s')
+  report.figure(`${client}, peak memory`, Math.max(...results.map((result) => result[pick].peakBytes)) / MiB, 'MiB')
 }
 
 /** It runs each once, in an order that has nothing to do with their speed. It has no KZG library, and so no blobs. */
 async function sampleEthereumJs(report: Report, results: readonly Result[]): Promise<void> {
   const hasBlobs = (raw: Bytes): boolean => decodeBlock(raw).transactions.some((tx) => tx.blobHashes.length > 0)
   const able = results
-    .filter(({ mgas, scenario }) => mgas <= ETHEREUMJS_MAX_MGAS && !scenario.blocks.some(hasBlobs))
+    .filter(({ scenario }) => mgasOf(scenario) <= ETHEREUMJS_MAX_MGAS && !scenario.blocks.some(hasBlobs))
     .sort((a, b) => lastHeader(a.scenario).hash.compare(lastHeader(b.scenario).hash))
   const ratios: number[] = []
   let spent = 0
@@ -84,7 +93,7 @@ async function sampleEthereumJs(report: Report, results: readonly Result[]): Pro
     if (spent > ETHEREUMJS_SECONDS) break
     spent += await seconds(() =>
       ethereumJsRate(scenario.genesis, scenario.blocks, scenario.blocks.length).then(
-        (rate) => ratios.push(keelson / rate),
+        (rate) => ratios.push(keelson.rate / rate),
         (error) => report.note(`@ethereumjs/vm could not run ${scenario.name}: ${messageOf(error).slice(0, 80)}`),
       ),
     )
@@ -98,18 +107,12 @@ export async function runContest(report: Report, scenarios: readonly Scenario[])
   const hasGeth = findPeer('geth-v1.17.5') !== undefined
   if (!hasGeth) report.note('geth-v1.17.5 is not in KEELSON_PEERS')
   const results = await takeTurns(report, scenarios, hasGeth)
-  const ratioOf = ({ keelson, geth }: Result): number => keelson / geth
-  for (const result of results) {
-    const beside = hasGeth ? `, ${ratioOf(result).toFixed(2)} times geth's` : ''
-    report.figure(result.scenario.name, result.keelson, `Mgas/s${beside}`)
-  }
-  const overall = (client: 'keelson' | 'geth'): number =>
-    sum(results.map(({ mgas }) => mgas)) / sum(results.map((result) => result.mgas / result[client]))
-  report.figure(`Keelson, all ${results.length} together`, overall('keelson'), 'Mgas/s')
+  summarise(report, 'Keelson', results, 'keelson')
   if (hasGeth) {
-    report.figure(`geth 1.17.5, all ${results.length} together`, overall('geth'), 'Mgas/s')
-    report.figure('Keelson against geth 1.17.5, median', median(results.map(ratioOf)), 'times')
-    report.figure('Keelson against geth 1.17.5, lowest', Math.min(...results.map(ratioOf)), 'times')
+    summarise(report, 'geth 1.17.5', results, 'geth')
+    const ratios = results.map(({ keelson, geth }) => keelson.rate / geth.rate)
+    report.figure('Keelson against geth 1.17.5, median', median(ratios), 'times')
+    report.figure('Keelson against geth 1.17.5, lowest', Math.min(...ratios), 'times')
   }
   await sampleEthereumJs(report, results)
   return results

@@ -1,25 +1,32 @@
-// Imports the scenarios that it is sent, in one thread, so that Keelson's memory and warmth are its own.
+// Imports the scenarios that it is sent, in one thread, so that Keelson's memory is measured apart from the harness.
 import { readFileSync } from 'node:fs'
+import type { Chain } from '../../src/chain/open.ts'
 import { readGenesisFile } from '../../src/primitives/genesis-json.ts'
 import { messageOf } from '../../src/runtime/errors.ts'
 import { seconds } from '../benchmark.ts'
 import type { ScenarioFiles } from './contenders.ts'
 import { withChainInMemory } from './scenario.ts'
 
-async function time(files: ScenarioFiles): Promise<{ seconds: number }> {
-  const blocks = files.blocks.map((file) => readFileSync(file))
-  return withChainInMemory(readGenesisFile(files.genesis), async ({ writer }) => {
-    let elapsed = 0
-    for (const raw of blocks) {
-      elapsed = await seconds(async () => {
-        const { refusal } = await writer.importBlocks([raw])
-        if (refusal) throw new Error(refusal.message)
-      })
-    }
-    return { seconds: elapsed }
+function timeImport({ writer }: Chain, file: string): Promise<number> {
+  const raw = readFileSync(file)
+  return seconds(async () => {
+    const { refusal } = await writer.importBlocks([raw])
+    if (refusal) throw new Error(refusal.message)
   })
 }
 
+async function timeTwins(files: ScenarioFiles): Promise<number[]> {
+  const genesis = readGenesisFile(files.genesis)
+  const times: number[] = []
+  for (const twin of files.twins) {
+    await withChainInMemory(genesis, async (chain) => {
+      for (const file of files.setUp) await timeImport(chain, file)
+      times.push(await timeImport(chain, twin.file))
+    })
+  }
+  return times
+}
+
 process.on('message', async (files: ScenarioFiles) => {
-  process.send?.(await time(files).catch((error) => ({ failure: messageOf(error) })))
+  process.send?.(await timeTwins(files).catch(messageOf))
 })
