@@ -39,12 +39,16 @@ async function behindSlowLink({ enode }) {
 export async function syncing(mode, { merged = false } = {}) {
   const random = seededRandom('state')
   const isLight = mode === 'light'
+  const hasPivot = mode === 'fast' || mode === 'snap'
   const maker = new ChainMaker({
     ...(merged ? { engine: 'beacon', fork: 'shanghai' } : { fork: 'london' }),
-    alloc: [USER_FUNDS, ...Array.from({ length: isLight ? 0 : 500 }, () => fundedAccount(random.bytes(20), 1n))],
+    alloc: [USER_FUNDS, ...Array.from({ length: hasPivot ? 500 : 0 }, () => fundedAccount(random.bytes(20), 1n))],
   })
   const fill = (block, index) => (index % 20 === 0 ? deployFilled(block, 60, random) : block.sendRandom(2))
-  const blocks = isLight ? maker.extend(1500) : maker.extend(160, { fill })
+  // With no state to download, it takes many blocks to make several commits.
+  const blocks = hasPivot
+    ? maker.extend(160, { fill })
+    : maker.extend(isLight ? 2500 : 900, { transactions: isLight ? 0 : 1 })
   const target = maker.head.hash
   const serving = { syncmode: 'full', 'serve.nodedata': mode === 'fast', 'light.serve': isLight ? 100 : 0 }
   const source = await nodeForTest({ maker, settings: serving })
@@ -55,7 +59,7 @@ export async function syncing(mode, { merged = false } = {}) {
 
   return {
     genesis: maker.genesis,
-    maxCommits: 4,
+    maxCommits: hasPivot ? 4 : 2,
     start: (victim, more) => victim.runNode([...flags, ...more]),
     async drive(victim, call, isLast) {
       await call('admin_addPeer', enode)
@@ -67,7 +71,7 @@ export async function syncing(mode, { merged = false } = {}) {
     finish({ head, oldestState }) {
       expect(head.hash).toEqual(target)
       // Or it fell back to executing every block.
-      expect(oldestState > 0).toBe(mode === 'fast' || mode === 'snap')
+      expect(oldestState > 0).toBe(hasPivot)
     },
   }
 }
