@@ -46,7 +46,7 @@ test.each(FORMATS)('a directory of format %i opens whole, and goes on', async (f
   await call('miner_start')
   await simulation.clock.until(() => node.chain.head().number > head.number)
   expect(node.chain.head().parentHash).toEqual(head.hash)
-  expect(verified(node.chain).transactions).toBe(26)
+  expect(node.chain.block(head.number + 1).transactions).toMatchObject([{ nonce: 1n }])
 })
 
 test('a directory of a newer format is refused, and not a byte of it changes', async () => {

@@ -12,8 +12,8 @@ const MS_FOR_EACH_KILL = 120_000
 /** Kills are dealt out in this order, a kind as often as it is named. */
 const DEALT = [
   ['sealing', sealing],
-  ['snap sync', () => syncing('snap')],
   ['reorgs', reorging],
+  ['snap sync', () => syncing('snap')],
   ['import', importing],
   ['start-up', starting],
   ['full sync', () => syncing('full')],

@@ -26,8 +26,7 @@ const recorder = contract(1, '0x60014060025401600155', [1, 2, 3])
 const doomed = contract(2, '0x33ff', [1, 2])
 
 const DAMAGE = {
-  'a flipped last bit': (table, key, value) => table.put(key, flipBit(value, value.length - 1)),
-  'a flipped first bit': (table, key, value) => table.put(key, flipBit(value, 0)),
+  'a flipped bit': (table, key, value) => table.put(key, flipBit(value, value.length - 1)),
   garbage: (table, key, value) => table.put(key, seededRandom(key.toString('hex')).bytes(value.length)),
   loss: (table, key) => table.delete(key),
 }

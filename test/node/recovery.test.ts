@@ -5,7 +5,8 @@ import { checkHead } from '../../src/plugins/recovery/check-head.ts'
 import { createHeader } from '../../src/primitives/header.ts'
 import { openEnvironment } from '../../src/store/lmdb.ts'
 import { ChainMaker } from '../../src/testing/index.ts'
-import { keelson, spawnKeelson } from '../support/node.ts'
+import { keelson, nodeForTest, spawnKeelson } from '../support/node.ts'
+import { takenPort } from '../support/programs.ts'
 import { temporaryFolder } from '../support/temporary.ts'
 
 test('fix-unclean-shutdown refuses a directory in use, and cleans up after a crash as a start does', async () => {
@@ -51,3 +52,17 @@ test('a head that does not match what is stored is reported', () => {
   expect(damaged({ head: () => createHeader({ ...head, gasUsed: 1n }) })).toThrow('is not in the index')
   expect(damaged({ prove: (_, ...rest) => reader.prove(1, ...rest) })).toThrow('does not match the stored state')
 })
+
+test.each(['port', 'http.port', 'ws.port', 'authrpc.port', 'metrics.port', 'dashboard.port'])(
+  'a taken --%s stops the start, is named, and leaves the directory free',
+  async (flag) => {
+    const options = { maker: new ChainMaker({ engine: 'beacon' }), datadir: temporaryFolder() }
+    const port = await takenPort()
+    const server = flag.split('.')[0]
+    const enabled = ['port', 'authrpc'].includes(server) ? {} : { [server]: true }
+    const starting = nodeForTest({ ...options, settings: { ...enabled, [flag]: port } })
+    await expect(starting).rejects.toThrow(new RegExp(`${port}.* in use.*--${flag}`))
+    const node = await nodeForTest({ ...options, settings: { ...enabled, [flag]: 0 } })
+    expect(await node.call('eth_blockNumber')).toBe('0x0')
+  },
+)

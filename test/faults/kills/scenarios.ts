@@ -7,14 +7,15 @@ import { typedPassword } from '../../../src/keystore/password.ts'
 import { keyOf, toHex, toQuantity } from '../../../src/primitives/bytes.ts'
 import { chunksOf } from '../../../src/runtime/chunks.ts'
 import { pick, randomInt } from '../../../src/runtime/random.ts'
+import { KiB } from '../../../src/runtime/units.ts'
 import { ChainMaker } from '../../../src/testing/chain-maker.ts'
 import { eventually, simulatedEnvironment } from '../../../src/testing/index.ts'
 import { consensusClient } from '../../support/engine.ts'
 import { nodeForTest } from '../../support/node.ts'
 import { temporaryFile } from '../../support/saved-forms.ts'
 import { temporaryFolder } from '../../support/temporary.ts'
+import { fillHeavily, USER_FUNDS } from './chains.ts'
 import { commitsIn, until } from './moments.ts'
-import { USER_FUNDS } from './victim.ts'
 
 const raws = (blocks) => blocks.map(({ raw }) => raw)
 /** Steps of work in a life that is not killed. */
@@ -27,13 +28,13 @@ async function store({ datadir }, genesis, blocks) {
   await chain.close()
 }
 
-/** `keelson import` of many files, over a shorter branch that they replace. */
+/** `keelson import` of several files, over a shorter branch that they replace. */
 export function importing() {
   const maker = new ChainMaker()
   const stale = maker.extend(12, { transactions: 2 })
-  const blocks = maker.extend(200, { parent: stale[1].header, transactions: 4 })
+  const blocks = maker.extend(250, { parent: stale[1].header, fill: (block) => fillHeavily(block, 16 * KiB) })
   const folder = temporaryFolder()
-  const files = chunksOf(blocks, 5).map((part, index) => {
+  const files = chunksOf(blocks, 25).map((part, index) => {
     writeFileSync(join(folder, `${index}.rlp`), Buffer.concat(raws(part)))
     return join(folder, `${index}.rlp`)
   })

@@ -10,7 +10,7 @@ import { ChainMaker } from '../../../src/testing/chain-maker.ts'
 import { eventually } from '../../../src/testing/index.ts'
 import { nodeForTest } from '../../support/node.ts'
 import { deployFilled } from '../../support/sync.ts'
-import { USER_FUNDS } from './victim.ts'
+import { fillHeavily, USER_FUNDS } from './chains.ts'
 
 /** Slow enough that requests stay small, so that a sync of a small chain takes many commits. */
 const BYTES_PER_MS = 100
@@ -44,11 +44,10 @@ export async function syncing(mode, { merged = false } = {}) {
     ...(merged ? { engine: 'beacon', fork: 'shanghai' } : { fork: 'london' }),
     alloc: [USER_FUNDS, ...Array.from({ length: hasPivot ? 500 : 0 }, () => fundedAccount(random.bytes(20), 1n))],
   })
-  const fill = (block, index) => (index % 20 === 0 ? deployFilled(block, 60, random) : block.sendRandom(2))
-  // With no state to download, it takes many blocks to make several commits.
-  const blocks = hasPivot
-    ? maker.extend(160, { fill })
-    : maker.extend(isLight ? 2500 : 900, { transactions: isLight ? 0 : 1 })
+  const withState = (block, index) => (index % 20 === 0 ? deployFilled(block, 60, random) : block.sendRandom(2))
+  // Each is enough for many commits.
+  const [count, fill] = hasPivot ? [160, withState] : isLight ? [2500] : [400, (block) => fillHeavily(block)]
+  const blocks = maker.extend(count, { fill })
   const target = maker.head.hash
   const serving = { syncmode: 'full', 'serve.nodedata': mode === 'fast', 'light.serve': isLight ? 100 : 0 }
   const source = await nodeForTest({ maker, settings: serving })
@@ -59,7 +58,7 @@ export async function syncing(mode, { merged = false } = {}) {
 
   return {
     genesis: maker.genesis,
-    maxCommits: hasPivot ? 4 : 2,
+    maxCommits: isLight ? 2 : 4,
     start: (victim, more) => victim.runNode([...flags, ...more]),
     async drive(victim, call, isLast) {
       await call('admin_addPeer', enode)

@@ -2,22 +2,16 @@
 import { cpSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { join, resolve } from 'node:path'
 import { expect } from 'vitest'
-import { fundedAccount } from '../../../src/builder/fresh-genesis.ts'
 import { openChain } from '../../../src/chain/open.ts'
 import { verifyDatabase } from '../../../src/chain/verify.ts'
 import { openChannel } from '../../../src/plugins/console/channel.ts'
 import { toHex } from '../../../src/primitives/bytes.ts'
 import { genesisToJson } from '../../../src/primitives/genesis-json.ts'
-import { seededRandom } from '../../../src/runtime/random.ts'
-import { testAccount } from '../../../src/testing/block-filler.ts'
 import { simulatedEnvironment } from '../../../src/testing/environment.ts'
 import { LOOPBACK_FLAGS, spawnKeelson } from '../../support/node.ts'
 import { temporaryFolder } from '../../support/temporary.ts'
 import { transfer } from '../../support/transactions.ts'
-
-/** Sends the local transactions, and nothing in any made block. */
-const USER = testAccount(seededRandom('user'))
-export const USER_FUNDS = fundedAccount(USER.address, 10n ** 24n)
+import { USER } from './chains.ts'
 
 export class Victim {
   folder = temporaryFolder()
