@@ -29,7 +29,7 @@ export function memberSettings({ name, kind }: MemberPlan, { settings, isSet }: 
     nothreads: true,
     http: true,
     'http.port': 0,
-    'http.api': FAMILIES,
+    'http.api': kind === 'light' ? FAMILIES.filter((family) => family !== 'clique') : FAMILIES,
     dashboard: true,
     'dashboard.port': 0,
     'dashboard.name': name,
