@@ -87,6 +87,27 @@ test('serving takes no more than its share of the time, which is split evenly wh
   expect(Math.abs(spentMs.slow - spentMs.quick)).toBeLessThanOrEqual(100)
 })
 
+test("a pause during one client's quick request costs it few turns", async () => {
+  const clock = new SimulatedClock()
+  const turns = new Turns(1, clock)
+  const served = { unlucky: 0, lucky: 0 }
+  function ask(client) {
+    async function work() {
+      await sleep(clock, served[client]++ === 0 && client === 'unlucky' ? 100 : 1)
+      ask(client)
+    }
+    turns.add(client, work, 10)
+  }
+  for (const client of Object.keys(served)) ask(client)
+  const stop = new AbortController()
+  const running = turns.run(stop.signal).catch(() => {})
+  await clock.advance(300)
+  stop.abort()
+  await clock.settle(running)
+  expect(served.unlucky).toBeGreaterThan(40)
+  expect(served.lucky - served.unlucky).toBeLessThanOrEqual(10)
+})
+
 test('a wait for a busy thread is not counted as serving, so no pause follows it', async () => {
   const world = lightWorld({ blocks: 1 })
   const { clock } = world

@@ -183,14 +183,15 @@ export class LesServer implements Subprotocol {
     const request = readRequest(this.options, code, fields)
     fields.end()
     const { buffer, channel } = client
-    buffer.draw(costOf(COSTS, code, request.items))
+    const cost = costOf(COSTS, code, request.items)
+    buffer.draw(cost)
     if (buffer.waitMs(0) > GRACE_MS) throw new PeerFault('misbehaved', 'OVERDRAWN', 'it overdrew its buffer')
 
     const bytes = Math.max(payload.length, MIN_REQUEST_BYTES)
     client.backlogBytes += bytes
     // A request waits for the last reply to be sent, so a client that does not read holds up only itself.
     client.sent = client.sent.then(async () => {
-      const answer = await this.answerInTurn(client, request)
+      const answer = await this.answerInTurn(client, request, cost)
       const value = Math.max(0, Math.floor(buffer.value))
       if (id !== undefined && answer) await channel.send(replyCodeOf(code), encodeRlp([id, value, answer]))
       client.backlogBytes -= bytes
@@ -199,11 +200,11 @@ export class LesServer implements Subprotocol {
   }
 
   /** Undefined after a fault of our own, or once the client has left. */
-  private answerInTurn(client: Client, request: ClientRequest): Promise<RlpValue | undefined> {
+  private answerInTurn(client: Client, request: ClientRequest, cost: number): Promise<RlpValue | undefined> {
     const { peer } = client.channel
     return new Promise((resolve) => {
       if (peer.signal.aborted) return resolve(undefined)
-      this.turns.add(client, async () => {
+      const work = async (): Promise<number | undefined> => {
         try {
           const { reply, workMs } = await request.answer()
           resolve(reply)
@@ -214,7 +215,8 @@ export class LesServer implements Subprotocol {
           resolve(undefined)
           return undefined
         }
-      })
+      }
+      this.turns.add(client, work, cost / NS_PER_MS)
     })
   }
 }

@@ -1,5 +1,6 @@
 import { Bell } from '../../runtime/bell.ts'
 import { type Clock, sleep } from '../../runtime/clock.ts'
+import { expectDefined } from '../../runtime/errors.ts'
 import { FlowBuffer } from './flow-control.ts'
 
 /** Time that may be spent at a stretch after a quiet spell, so that a client's first sync is not slowed. */
@@ -12,7 +13,7 @@ const BURST_MS = 250
 type Work = () => Promise<number | undefined>
 
 interface Line {
-  readonly waiting: Work[]
+  readonly waiting: { readonly work: Work; readonly costMs: number }[]
   /** The time that this client has had, on a scale that all share. */
   servedMs: number
 }
@@ -32,10 +33,14 @@ export class Turns<Client> {
     this.time = new FlowBuffer({ limit: BURST_MS, rechargePerMs: share }, clock)
   }
 
-  add(client: Client, work: Work): void {
+  /**
+   * A turn counts against its client for at least `costMs`. Most take far less than that, so by measured time alone one
+   * pause for garbage collection would cost a client hundreds of turns.
+   */
+  add(client: Client, work: Work, costMs = 0): void {
     const line = this.lines.get(client) ?? { waiting: [], servedMs: 0 }
     line.servedMs = Math.max(line.servedMs, this.frontMs)
-    line.waiting.push(work)
+    line.waiting.push({ work, costMs })
     this.lines.set(client, line)
     this.bell.ring()
   }
@@ -57,9 +62,10 @@ export class Turns<Client> {
       this.lines.delete(client)
       this.lines.set(client, line)
       const startMs = this.clock.monotonic()
-      const workMs = (await line.waiting.shift()?.()) ?? Number.POSITIVE_INFINITY
+      const { work, costMs } = expectDefined(line.waiting.shift(), 'a waiting request')
+      const workMs = (await work()) ?? Number.POSITIVE_INFINITY
       const spentMs = Math.min(workMs, this.clock.monotonic() - startMs)
-      line.servedMs += spentMs
+      line.servedMs += Math.max(spentMs, costMs)
       this.time.draw(spentMs)
       // Even with time in hand, sockets and imports get their turn.
       await sleep(this.clock, this.time.waitMs(0), signal)
