@@ -17,6 +17,7 @@ export function withHeadersInThread(
 ): Workers {
   const writing: WriterContext = {
     ...context,
+    database: store.database,
     downloads: new DownloadImporter(store, context, onCommit),
     get importer(): never {
       throw new KeelsonError('LIGHT_CLIENT', 'a light client executes no blocks')

@@ -6,6 +6,8 @@ import { createEngine } from '../consensus/create.ts'
 import { systemClock } from '../runtime/clock.ts'
 import { assert } from '../runtime/errors.ts'
 import { toWireError } from '../runtime/wire-error.ts'
+import type { Database } from '../store/database.ts'
+import { DraftDatabase } from '../store/draft.ts'
 import { openLmdb } from '../store/lmdb.ts'
 import { openChainStore } from './chain-store.ts'
 import type { Commit } from './importer.ts'
@@ -15,15 +17,21 @@ import { type JobRequest, type PackedRequest, pack, type ThreadSetup, unpackRequ
 import { behindGate } from './write-gate.ts'
 import type { WriterContext } from './write-jobs.ts'
 
-const { path, ethash, writes, gate, preloadsKzg }: ThreadSetup = workerData
+const { path, ethash, writes, drafts, gate, preloadsKzg }: ThreadSetup = workerData
 const guarded = <T>(work: () => T): T => (gate ? behindGate(gate, work) : work())
 
 if (gate) {
   const { port2: lifeline } = new MessageChannel()
   parentPort?.postMessage(lifeline, [lifeline])
 }
+
+function openDatabase(): Database {
+  if (writes && drafts) return new DraftDatabase(openLmdb(path, { readOnly: true }), writes.bufferBytes / 4)
+  return openLmdb(path, { readOnly: !writes })
+}
+
 // Opening a table is a write too.
-const store = guarded(() => openChainStore(openLmdb(path, { readOnly: !writes })))
+const store = guarded(() => openChainStore(openDatabase()))
 const chain = new StoredChain(store)
 const engine = createEngine(chain.config, { ...ethash, clock: systemClock })
 const commits: Commit[] = []

@@ -6,11 +6,13 @@ import type { HeadMoveOptions } from './head-move.ts'
 import type { Commit } from './importer.ts'
 import type { WriteGate } from './write-gate.ts'
 
-/** What a thread is started with. Only the chain thread has `writes` and the fields after it. */
+/** What a thread is started with. Only the chain and draft threads have `writes` and the fields after it. */
 export interface ThreadSetup {
   readonly path: string
   readonly ethash: EthashOptions
   readonly writes?: HeadMoveOptions | undefined
+  /** Its writes go to a draft, and it only reads the database. */
+  readonly drafts?: boolean | undefined
   readonly gate?: WriteGate | undefined
   /** Starts at once and loads the KZG library, which would otherwise hold up some block for seconds. */
   readonly preloadsKzg?: boolean | undefined

@@ -10,6 +10,7 @@ import type { Commit } from './importer.ts'
 import type { Job, JobOptions, JobRunner } from './jobs.ts'
 import { type JobReply, type PackedRequest, packRequest, type ThreadSetup, unpack } from './thread-messages.ts'
 import { GateKeeper } from './write-gate.ts'
+import { draftImport } from './write-jobs.ts'
 import type { Workers } from './writer.ts'
 
 /** Beyond this, checking outruns the one thread that executes. */
@@ -60,11 +61,11 @@ class ThreadPool implements JobRunner {
 
   private start(): Piscina<PackedRequest, ArrayBuffer> {
     if (this.pool) return this.pool
-    if (this.setup.writes) this.keeper ??= new GateKeeper(this.log)
+    if (this.setup.writes && !this.setup.drafts) this.keeper ??= new GateKeeper(this.log)
     const pool = new Piscina<PackedRequest, ArrayBuffer>({
       filename: builtFile('chain/thread-main.js').href,
       workerData: { ...this.setup, gate: this.keeper?.gate } satisfies ThreadSetup,
-      minThreads: 1,
+      minThreads: this.setup.drafts ? 0 : 1,
       maxThreads: this.threads,
       idleTimeout: IDLE_THREAD_MS,
       // A thread that waits on an atomic runs no timers, and the database library relies on them.
@@ -93,7 +94,10 @@ class ThreadPool implements JobRunner {
   }
 }
 
-/** One thread that writes, a pool that checks blocks, and a pool for everything else, so that no query delays a block. */
+/**
+ * One thread that writes, one that drafts its writes, a pool that checks blocks, and a pool for everything else, so that
+ * no query delays a block.
+ */
 export function threadedWorkers(setup: ThreadSetup, log: Log, onCommit: (commit: Commit) => void): Workers {
   const cores = availableParallelism()
   const checkers = Math.min(Math.max(1, cores - 1), MAX_CHECK_THREADS)
@@ -101,8 +105,16 @@ export function threadedWorkers(setup: ThreadSetup, log: Log, onCommit: (commit:
   const writer = new ThreadPool(setup, 1, log, onCommit)
   const checks = new ThreadPool(reading, checkers, log, onCommit)
   const queries = new ThreadPool(reading, Math.min(cores, MAX_QUERY_THREADS), log, onCommit)
+  const drafted: Commit[] = []
+  const drafts = new ThreadPool({ ...setup, drafts: true, preloadsKzg: false }, 1, log, (commit) =>
+    drafted.push(commit),
+  )
   if (setup.preloadsKzg) writer.warmUp()
   return {
+    async drafter(request) {
+      drafted.length = 0
+      return { ...(await drafts.run(draftImport, request)), commits: drafted.splice(0) }
+    },
     writer,
     checkers,
     jobs: {
@@ -113,6 +125,6 @@ export function threadedWorkers(setup: ThreadSetup, log: Log, onCommit: (commit:
         return checks.run(job, input, options)
       },
     },
-    close: async () => void (await Promise.all([writer.close(), checks.close(), queries.close()])),
+    close: async () => void (await Promise.all([writer.close(), drafts.close(), checks.close(), queries.close()])),
   }
 }

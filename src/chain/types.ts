@@ -143,8 +143,8 @@ export interface ForkChoice {
 /** The only way to move the head. Requests take effect in the order they were made. */
 export interface ChainWriter {
   /**
-   * Verifies, executes and stores encoded blocks, parents first. A call commits its blocks together, and the next
-   * call's signatures are checked meanwhile, so keep two calls in flight when catching up.
+   * Verifies, executes and stores encoded blocks, parents first. While one call is committed the next is executed
+   * and a third has its signatures checked, so keep three calls in flight when catching up.
    */
   importBlocks(blocks: readonly Bytes[], options?: ImportOptions): Promise<ImportResult>
   /**

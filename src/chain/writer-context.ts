@@ -14,6 +14,7 @@ export function createWriterContext(
 ): WriterContext {
   return {
     ...context,
+    database: store.database,
     importer: new Importer(store, context, writes, onCommit),
     downloads: new DownloadImporter(store, context, onCommit),
   }

@@ -6,6 +6,7 @@ import { Feed } from '../runtime/feed.ts'
 import type { Counter, Gauge, Histogram, Metrics } from '../runtime/metrics.ts'
 import { KiB, MiB, SECOND_MS } from '../runtime/units.ts'
 import type { StateBatch, StateWants } from '../state/state-download.ts'
+import { type DraftedRequest, type Drafter, draftAhead, isWorthDrafting } from './drafting.ts'
 import type { CheckedBlock, Commit } from './importer.ts'
 import type { Job, JobRunner } from './jobs.ts'
 import { checkHeader, precheckAllButSenders, precheckBlocks, precheckHeaders } from './precheck.ts'
@@ -25,6 +26,7 @@ import type {
 import {
   abandonState,
   adoptState,
+  commitDraft,
   importChecked,
   importShared,
   moveHead,
@@ -37,6 +39,7 @@ export interface Workers {
   /** Runs jobs in the chain thread, which reports each commit before the job that made it ends. */
   readonly writer: JobRunner
   readonly jobs: JobRunner
+  readonly drafter?: Drafter | undefined
   /** How many urgent jobs can run at once. */
   readonly checkers: number
   close(): Promise<void>
@@ -47,7 +50,7 @@ const SHARE_BYTES = 64 * KiB
 const SHARE_BLOCKS = 32
 /** About twenty transactions. With fewer, a second job costs more than it saves. */
 const MIN_OVERLAPPED_BYTES = 4 * KiB
-/** Far above what two calls in flight hold. */
+/** Far above what three calls in flight hold. */
 const MAX_WAITING_BYTES = 512 * MiB
 /** What a request counts for apart from its blocks, so that their number is bounded too. */
 const REQUEST_BYTES = 64 * KiB
@@ -67,7 +70,7 @@ function shareStarts(items: readonly Bytes[]): number[] {
 
 const ignore = (): void => {}
 
-/** The main thread's side of the chain: a pipeline of two stages, checking and then writing, each in request order. */
+/** The main thread's side of the chain: a pipeline that checks, perhaps drafts, and then writes, each in request order. */
 export class QueuedWriter implements ChainWriter, DownloadWriter {
   readonly updates = new Feed<ChainUpdate>()
   readonly imports = new Feed<BlockId>()
@@ -84,6 +87,8 @@ export class QueuedWriter implements ChainWriter, DownloadWriter {
   }
   private lastCheck: Promise<unknown> = Promise.resolve()
   private lastWrite: Promise<unknown> = Promise.resolve()
+  /** The last request in the queue, if it is drafted. */
+  private lastDrafted: DraftedRequest | undefined
   private waitingBytes = 0
   private closed = false
 
@@ -106,23 +111,18 @@ export class QueuedWriter implements ChainWriter, DownloadWriter {
     this.meters.head.set(reader.head().number)
   }
 
-  importBlocks(blocks: readonly Bytes[], options: ImportOptions = {}): Promise<ImportResult> {
+  async importBlocks(blocks: readonly Bytes[], options: ImportOptions = {}): Promise<ImportResult> {
+    const { drafter } = this.workers
     const bytes = blocks.reduce((sum, raw) => sum + raw.length, 0)
     // With no other work to overlap, a block at the tip executes while its own senders are recovered.
     const lone = blocks.length === 1 && bytes >= MIN_OVERLAPPED_BYTES && this.waitingBytes === 0 ? blocks[0] : undefined
-    return this.enqueue(
-      bytes,
-      () => (lone ? this.precheckLone(lone) : this.precheck(blocks)),
-      async (checked) => {
-        const [first] = checked
-        const result = await (first?.shared
-          ? this.workers.writer.run(importShared, { ...first, options })
-          : this.workers.writer.run(importChecked, { blocks: checked, options }))
-        this.meters.blocks.add(result.imported)
-        this.meters.gas.add(Number(result.gasUsed))
-        return result
-      },
-    )
+    const check = (): Promise<CheckedBlock[]> => (lone ? this.precheckLone(lone) : this.precheck(blocks))
+    const result = await (drafter && isWorthDrafting(blocks)
+      ? this.enqueueDrafted(bytes, check, options, drafter)
+      : this.enqueue(bytes, check, (checked) => this.importInChainThread(checked, options)))
+    this.meters.blocks.add(result.imported)
+    this.meters.gas.add(Number(result.gasUsed))
+    return result
   }
 
   setHead(choice: ForkChoice): Promise<Refusal | undefined> {
@@ -184,13 +184,59 @@ export class QueuedWriter implements ChainWriter, DownloadWriter {
     if (this.closed) throw new KeelsonError('STOPPED', 'the chain is closed')
   }
 
+  private importInChainThread(blocks: readonly CheckedBlock[], options: ImportOptions): Promise<ImportResult> {
+    const { writer } = this.workers
+    return blocks[0]?.shared
+      ? writer.run(importShared, { ...blocks[0], options })
+      : writer.run(importChecked, { blocks, options })
+  }
+
+  private enqueueDrafted(
+    bytes: number,
+    check: () => Promise<CheckedBlock[]>,
+    options: ImportOptions,
+    drafter: Drafter,
+  ): Promise<ImportResult> {
+    this.throwIfFull()
+    const turn = { earlier: this.lastWrite, previous: this.lastDrafted }
+    const checking = this.lastCheck.then(check)
+    const draft = draftAhead(
+      drafter,
+      checking.then((blocks) => ({ blocks, options })),
+      turn,
+    )
+    let isCommitted = false
+    const writing = this.enqueue(
+      bytes,
+      () => checking,
+      async (blocks) => {
+        const ready = await draft
+        if (!ready) return this.importInChainThread(blocks, options)
+        await this.workers.writer.run(commitDraft, ready.writes)
+        isCommitted = true
+        for (const commit of ready.commits) this.report(commit)
+        return ready.result
+      },
+    )
+    const request = { draft, committed: this.lastWrite.then(() => isCommitted) }
+    this.lastDrafted = request
+    return writing.finally(() => {
+      if (this.lastDrafted === request) this.lastDrafted = undefined
+    })
+  }
+
+  private throwIfFull(): void {
+    this.throwIfClosed()
+    if (this.waitingBytes >= MAX_WAITING_BYTES) throw new KeelsonError('BUSY', 'too many blocks wait to be imported')
+  }
+
   private async enqueue<Checked, Result>(
     blockBytes: number,
     check: () => Checked | Promise<Checked>,
     write: (checked: Checked) => Promise<Result>,
   ): Promise<Result> {
-    this.throwIfClosed()
-    if (this.waitingBytes >= MAX_WAITING_BYTES) throw new KeelsonError('BUSY', 'too many blocks wait to be imported')
+    this.throwIfFull()
+    this.lastDrafted = undefined
     const checking = this.lastCheck.then(check)
     this.lastCheck = checking.then(ignore, ignore)
     const writing = this.lastWrite.then(async () => {

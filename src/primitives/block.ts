@@ -31,6 +31,8 @@ export interface Block extends Body {
   readonly raw: Bytes
 }
 
+const FIELDS_BEFORE_GAS_USED = 10
+
 export function withdrawalItems({ index, validatorIndex, address, amount }: Withdrawal): RlpValue {
   return [index, validatorIndex, address, amount]
 }
@@ -81,6 +83,17 @@ export function decodeBlock(raw: Bytes): Block {
 /** The header of an encoded block, without the cost of its transactions. */
 export function decodeBlockHeader(rawBlock: Bytes): Header {
   return decodeHeader(readList(rawBlock).raw())
+}
+
+/** The gas that an encoded block claims to use, for sizing batches. Zero if it is malformed. */
+export function gasUsedBy(rawBlock: Bytes): number {
+  try {
+    const fields = readList(rawBlock).list()
+    for (let skipped = 0; skipped < FIELDS_BEFORE_GAS_USED; skipped++) fields.skip()
+    return Number(fields.uint64())
+  } catch {
+    return 0
+  }
 }
 
 /** Joins an encoded header and body into an encoded block, without decoding transactions. */

@@ -62,6 +62,8 @@ export interface Database {
   readonly tables: ReadonlyMap<string, Table>
   /** One atomic, durable commit. Reads inside it see its writes. If `work` throws, nothing is written. */
   write<T>(work: () => T): T
+  /** The same as one `write` of them all, and faster for many scattered keys. A part may be run twice. */
+  writeInParts(parts: readonly (() => void)[]): void
   /** Lets go of the current read view, so that the next read sees what other threads and processes committed. */
   refresh(): void
   /** Reads all of its pages, but not what they hold. Throws `DAMAGED`. */

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import type * as Lmdb from 'lmdb'
 import type { Bytes } from '../primitives/bytes.ts'
-import { assert } from '../runtime/errors.ts'
+import { assert, codeOf } from '../runtime/errors.ts'
 import type { Database, Entry, Range, Table, TableSize } from './database.ts'
 import { failure } from './failure.ts'
 import { dataFileIn, MAX_READERS, prepareFiles } from './files.ts'
@@ -24,6 +24,10 @@ type TreeStats = Record<
 const MAX_TABLES = 64
 /** A few milliseconds of reading: all of a small database, and the tops of a large one's trees. */
 const PAGES_CHECKED_AT_OPEN = 512
+/** MDB_BAD_TXN. */
+const BAD_TRANSACTION = -30_782
+/** With parts of a few thousand keys, more would be likely to pass the 131,072 changed pages that LMDB can hold. */
+const MAX_NESTED_PARTS = 64
 const BINARY = { encoding: 'binary', keyEncoding: 'binary' } as const
 
 /** A commit is on disk when it returns, so whatever we announce survives a power cut. */
@@ -151,6 +155,28 @@ class LmdbDatabase implements Database {
       throw inWork ? error : failure('write', this.path, error)
     } finally {
       this.writing = false
+    }
+  }
+
+  // LMDB keeps changed pages in a sorted array, and shifts all of it for each page that it reuses. A nested transaction
+  // has a short array of its own, which is merged in one pass.
+  writeInParts(parts: readonly (() => void)[]): void {
+    if (parts.length <= MAX_NESTED_PARTS && this.writeNested(parts)) return
+    this.write(() => {
+      for (const part of parts) part()
+    })
+  }
+
+  /** False, with nothing written, if it ran out of room for changed pages: only an outermost transaction can make more. */
+  private writeNested(parts: readonly (() => void)[]): boolean {
+    try {
+      this.write(() => {
+        for (const part of parts) this.root.transactionSync(() => void part())
+      })
+      return true
+    } catch (error) {
+      if (codeOf(error) === BAD_TRANSACTION) return false
+      throw error
     }
   }
 

@@ -12,22 +12,24 @@ export function sortedKeys(map: ReadonlyMap<Key, unknown>): Key[] {
 /** Holds back puts with scattered keys, because a B-tree takes them several times faster in order. */
 export class SortedWrites {
   private readonly table: Table
-  private readonly pending = new Map<Key, Bytes>()
+  private pending: { readonly key: Key; readonly value: Bytes }[] = []
 
   constructor(table: Table) {
     this.table = table
   }
 
   get bytes(): number {
-    return this.pending.size * ENTRY_OVERHEAD_BYTES
+    return this.pending.length * ENTRY_OVERHEAD_BYTES
   }
 
   put(key: Key, value: Bytes): void {
-    this.pending.set(key, value)
+    this.pending.push({ key, value })
   }
 
   flush(): void {
-    for (const key of sortedKeys(this.pending)) this.table.put(passingKey(key), this.pending.get(key) as Bytes)
-    this.pending.clear()
+    // The sort is stable, so the last put of a key wins.
+    this.pending.sort((a, b) => (a.key < b.key ? -1 : a.key > b.key ? 1 : 0))
+    for (const { key, value } of this.pending) this.table.put(passingKey(key), value)
+    this.pending = []
   }
 }

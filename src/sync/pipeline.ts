@@ -6,8 +6,8 @@ import { Condition } from './condition.ts'
 import type { Destination } from './destination.ts'
 import type { Round } from './round.ts'
 
-/** While one batch executes, the signatures of the next are checked. */
-const IMPORTS_IN_FLIGHT = 2
+/** While one batch is committed, the next executes and a third has its signatures checked. */
+const IMPORTS_IN_FLIGHT = 3
 
 /**
  * Fetches the other parts of consecutive headers and imports the blocks, all three overlapped. Resolves at the end of the

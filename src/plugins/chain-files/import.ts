@@ -1,16 +1,18 @@
 import { accessSync, constants, statSync } from 'node:fs'
 import { type FileBlock, readBlockFile } from '../../chain/files/read.ts'
 import { type ChainWriter, type CommandContext, type ImportResult, KeelsonError } from '../../plugin/index.ts'
+import { gasUsedBy } from '../../primitives/block.ts'
 import { formatDuration } from '../../runtime/duration.ts'
 import { messageOf } from '../../runtime/errors.ts'
 import { unreadableFile } from '../../runtime/text-file.ts'
-import { KiB, MiB, SECOND_MS } from '../../runtime/units.ts'
+import { MiB, SECOND_MS } from '../../runtime/units.ts'
 import { createProgress } from './progress.ts'
 
-/** Execution cannot start until the first batch's signatures are checked, so that one is small. */
-const FIRST_BATCH_BYTES = 32 * KiB
-/** A batch is one commit. Larger ones write less, but take longer to finish on Ctrl-C. */
-const MAX_BATCH_BYTES = 4 * MiB
+/** A batch is one commit. LMDB's cost for each page grows with the size of a commit, so larger ones are no faster. */
+const MAX_BATCH_GAS = 500_000_000
+const MAX_BATCH_BYTES = 2 * MiB
+/** While one batch is committed, the next executes and a third has its signatures checked. */
+const BATCHES_IN_FLIGHT = 3
 
 type OnImported = (result: ImportResult, fileProgress: number) => void
 
@@ -18,16 +20,17 @@ type OnImported = (result: ImportResult, fileProgress: number) => void
 async function* batchesOf(blocks: AsyncIterable<FileBlock>): AsyncGenerator<FileBlock[]> {
   let batch: FileBlock[] = []
   let bytes = 0
-  let limit = FIRST_BATCH_BYTES
+  let gas = 0
   try {
     for await (const block of blocks) {
       batch.push(block)
       bytes += block.raw.length
-      if (bytes < limit) continue
+      gas += gasUsedBy(block.raw)
+      if (bytes < MAX_BATCH_BYTES && gas < MAX_BATCH_GAS) continue
       yield batch
       batch = []
       bytes = 0
-      limit = Math.min(2 * limit, MAX_BATCH_BYTES)
+      gas = 0
     }
   } catch (error) {
     if (batch.length > 0) yield batch
@@ -36,7 +39,6 @@ async function* batchesOf(blocks: AsyncIterable<FileBlock>): AsyncGenerator<File
   if (batch.length > 0) yield batch
 }
 
-/** Keeps two batches in flight, so that one's signatures are checked while the other executes. */
 async function importFile(path: string, writer: ChainWriter, signal: AbortSignal, onImported: OnImported) {
   const inFlight: Promise<void>[] = []
   async function submit(batch: readonly FileBlock[]): Promise<void> {
@@ -51,7 +53,7 @@ async function importFile(path: string, writer: ChainWriter, signal: AbortSignal
   const failures: unknown[] = []
   try {
     for await (const batch of batchesOf(readBlockFile(path))) {
-      if (inFlight.length === 2) await inFlight.shift()
+      if (inFlight.length === BATCHES_IN_FLIGHT) await inFlight.shift()
       if (failures.length > 0) break
       signal.throwIfAborted()
       inFlight.push(submit(batch).catch((error) => void failures.push(error)))
