@@ -16,8 +16,8 @@ export interface Client {
   readonly name: string
   /** Flags of `import` that leave out whatever is not importing. */
   readonly timingFlags: readonly string[]
-  /** Flags of `import` that leave everything on disk, in its best shape. */
-  readonly settlingFlags: readonly string[]
+  /** Commands that import a file and leave everything on disk, compacted. */
+  settledImport(file: string): string[][]
   run(datadir: string, ...args: string[]): Program
   start(spec: NodeSpec): Promise<RunningNode>
 }
@@ -34,7 +34,7 @@ function geth(lab: Lab, version: GethVersion): Client {
   return {
     name: `geth ${version}`,
     timingFlags: ['--nocompaction'],
-    settlingFlags: ['--cache.gc', '0'],
+    settledImport: (file) => [['import', '--cache.gc', '0', file]],
     run: (datadir, ...args) =>
       lab.geth(version, ['--datadir', datadir, ...(version === '1.9.7' ? ['--nousb'] : []), ...args]),
     start: (spec) => lab.startGeth(version, { ...spec, flags: ['--cache', '1024'] }),
@@ -46,7 +46,10 @@ export function clients(lab: Lab, report: Report, versions: readonly GethVersion
   const keelson: Client = {
     name: 'Keelson',
     timingFlags: CACHE,
-    settlingFlags: [],
+    settledImport: (file) => [
+      ['import', file],
+      ['db', 'compact'],
+    ],
     run: (datadir, ...args) => lab.keelson(['--datadir', datadir, ...args]),
     start: (spec) => lab.startKeelson({ ...spec, flags: [...CACHE, '--authrpc.port', '0'] }),
   }

@@ -37,7 +37,7 @@ export async function copyGrownState(chain: MixedChain, client: Client, datadir:
     const partial = `${grown}.partial`
     rmSync(partial, { recursive: true, force: true })
     await client.run(partial, 'init', chain.genesis).succeeded()
-    await client.run(partial, 'import', ...client.settlingFlags, chain.growth).succeeded()
+    for (const command of client.settledImport(chain.growth)) await client.run(partial, ...command).succeeded()
     renameSync(partial, grown)
   }
   cpSync(grown, datadir, { recursive: true })

@@ -109,6 +109,7 @@ test('a directory is copied by sync, verified, measured and rewound from the com
   const { stdout } = await run('db', 'stats')
   expect(stdout).toMatch(/^Head: +block 70, 0x\w{64}\nState: blocks 6 to 70\n[\s\S]*\nheaders +71 +[\d.]+ KiB\n/)
   expect(await run('db', 'rewind', '7')).toMatchObject({ code: 0 })
+  expect((await run('db', 'compact')).stdout).toMatch(/^Compacted the database from/)
   expect((await run('db', 'verify')).stdout).toMatch(
     /block 7, .*Sound: 8 blocks, 7 transactions, \d+ accounts, 4 slots/s,
   )

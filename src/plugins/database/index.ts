@@ -15,6 +15,11 @@ export default definePlugin({
       run: async (context) => (await import('./commands.ts')).printStats(context),
     },
     {
+      name: 'db compact',
+      description: "Give the database's free space back to the file system",
+      run: async (context) => (await import('./commands.ts')).compact(context),
+    },
+    {
       name: 'db rewind',
       usage: 'NUMBER',
       description: 'Move the head back to an earlier block',
