@@ -8,7 +8,9 @@ import { unreadableFile } from '../../runtime/text-file.ts'
 import { MiB, SECOND_MS } from '../../runtime/units.ts'
 import { createProgress } from './progress.ts'
 
-/** A batch is one commit. LMDB's cost for each page grows with the size of a commit, so larger ones are no faster. */
+/** Execution cannot start until the first batch's signatures are checked, so that one is small. */
+const FIRST_BATCH_GAS = 125_000_000
+/** A batch is one commit. LMDB's list of free pages costs more for each page as commits grow, which cancels the gain. */
 const MAX_BATCH_GAS = 500_000_000
 const MAX_BATCH_BYTES = 2 * MiB
 /** While one batch is committed, the next executes and a third has its signatures checked. */
@@ -21,16 +23,18 @@ async function* batchesOf(blocks: AsyncIterable<FileBlock>): AsyncGenerator<File
   let batch: FileBlock[] = []
   let bytes = 0
   let gas = 0
+  let gasLimit = FIRST_BATCH_GAS
   try {
     for await (const block of blocks) {
       batch.push(block)
       bytes += block.raw.length
       gas += gasUsedBy(block.raw)
-      if (bytes < MAX_BATCH_BYTES && gas < MAX_BATCH_GAS) continue
+      if (bytes < MAX_BATCH_BYTES && gas < gasLimit) continue
       yield batch
       batch = []
       bytes = 0
       gas = 0
+      gasLimit = Math.min(2 * gasLimit, MAX_BATCH_GAS)
     }
   } catch (error) {
     if (batch.length > 0) yield batch
