@@ -13,10 +13,11 @@ import { Simulation, startTestNode } from '../../src/testing/test-node.ts'
 import { verified } from '../support/sync.ts'
 import { temporaryFolder } from '../support/temporary.ts'
 import { transfer } from '../support/transactions.ts'
+import { fillHeavily } from './kills/chains.ts'
 
 const NOBODY = 65_534
 const maker = new ChainMaker({ fork: 'london', period: 0 })
-const blocks = maker.extend(20, { transactions: 3 })
+const blocks = maker.extend(20, { fill: (block) => fillHeavily(block) })
 
 /** Lasts for the running test, which is skipped if it may not mount. */
 function mount({ skip }, ...source) {
