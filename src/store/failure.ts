@@ -6,6 +6,8 @@ import { damaged, StorageError } from './database.ts'
 
 /** MDB_PAGE_NOTFOUND, MDB_CORRUPTED, MDB_INVALID and MDB_INCOMPATIBLE. */
 const DAMAGE_CODES: readonly unknown[] = [-30_797, -30_796, -30_793, -30_784]
+/** MDB_BAD_TXN. The library says nothing when a put fails, and then gives this for the next read or the commit. */
+export const BAD_TRANSACTION = -30_782
 /** In the error for a write that the library has also reported on standard error, with no end of line. */
 const PRINTED_ALREADY = 'Attempting to write page'
 
@@ -32,7 +34,8 @@ function advice(path: string, cause: unknown): { code?: string; text: string } {
   const is = (...names: (keyof typeof constants.errno)[]): boolean =>
     names.some((name) => codeOf(cause) === name || codeOf(cause) === constants.errno[name])
   // LMDB reports a write that was cut short as an I/O error.
-  if (is('ENOSPC', 'EDQUOT') || (is('EIO') && isNearlyFull(path))) {
+  const isVague = is('EIO') || codeOf(cause) === BAD_TRANSACTION
+  if (is('ENOSPC', 'EDQUOT') || (isVague && isNearlyFull(path))) {
     return { code: 'DISK_FULL', text: 'the disk is full; free some space' }
   }
   if (is('EFBIG')) return { code: 'DISK_FULL', text: 'the file has reached its size limit; raise `ulimit -f`' }
@@ -45,7 +48,7 @@ function advice(path: string, cause: unknown): { code?: string; text: string } {
 /** Puts an error of LMDB or of the file system in an operator's words. */
 export function failure(action: 'open' | 'read' | 'write', path: string, cause: unknown): StorageError {
   if (cause instanceof StorageError) return cause
-  if (messageOf(cause).includes(PRINTED_ALREADY)) endLine()
+  if (messageOf(cause).includes(PRINTED_ALREADY) || codeOf(cause) === BAD_TRANSACTION) endLine()
   if (DAMAGE_CODES.includes(codeOf(cause))) return damaged(`${path} gives ${messageOf(cause)}`, cause)
   const { code = `${action.toUpperCase()}_FAILED`, text } = advice(path, cause)
   return new StorageError(code, `cannot ${action} the database in ${path}: ${text}`, { cause })

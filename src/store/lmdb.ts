@@ -4,7 +4,7 @@ import type * as Lmdb from 'lmdb'
 import type { Bytes } from '../primitives/bytes.ts'
 import { assert, codeOf } from '../runtime/errors.ts'
 import type { Database, Entry, Range, Table, TableSize } from './database.ts'
-import { failure } from './failure.ts'
+import { BAD_TRANSACTION, failure } from './failure.ts'
 import { dataFileIn, MAX_READERS, prepareFiles } from './files.ts'
 import { checkPages } from './pages.ts'
 
@@ -24,8 +24,6 @@ type TreeStats = Record<
 const MAX_TABLES = 64
 /** A few milliseconds of reading: all of a small database, and the tops of a large one's trees. */
 const PAGES_CHECKED_AT_OPEN = 512
-/** MDB_BAD_TXN. */
-const BAD_TRANSACTION = -30_782
 /** With parts of a few thousand keys, more would be likely to pass the 131,072 changed pages that LMDB can hold. */
 const MAX_NESTED_PARTS = 64
 const BINARY = { encoding: 'binary', keyEncoding: 'binary' } as const

@@ -1,11 +1,12 @@
 import { execFileSync, spawnSync } from 'node:child_process'
 import { chmodSync, copyFileSync, existsSync, rmSync, statfsSync, statSync, writeFileSync } from 'node:fs'
-import { join, resolve } from 'node:path'
+import { dirname, join, resolve } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
 import { openChain } from '../../src/chain/open.ts'
 import { Accounts } from '../../src/plugins/accounts/service.ts'
 import { toHex } from '../../src/primitives/bytes.ts'
 import { KiB } from '../../src/runtime/units.ts'
+import { BAD_TRANSACTION, failure } from '../../src/store/failure.ts'
 import { openLmdb } from '../../src/store/lmdb.ts'
 import { ChainMaker } from '../../src/testing/chain-maker.ts'
 import { recordingLog, simulatedEnvironment } from '../../src/testing/environment.ts'
@@ -151,6 +152,16 @@ test('a power cut loses nothing that a signer has sent out or accepted', async (
   await survivor.call('miner_start')
   await simulation.clock.until(() => survivor.chain.head().number > 0)
   expect(survivor.chain.header(1).hash).toEqual(node.chain.head().hash)
+})
+
+test('a commit so large that it fills the disk before its end is not called a bad transaction', (context) => {
+  const disk = smallDisk(context)
+  // It takes half a gigabyte of changes to get this from LMDB itself.
+  const cause = Object.assign(new Error('MDB_BAD_TXN'), { code: BAD_TRANSACTION })
+  const codeNow = () => failure('write', dirname(disk.datadir), cause).code
+  expect(codeNow()).toBe('WRITE_FAILED')
+  disk.fill()
+  expect(codeNow()).toBe('DISK_FULL')
 })
 
 test('a read-only file system is named as such', async (context) => {
