@@ -25,7 +25,7 @@ const MAX_TABLES = 64
 /** A few milliseconds of reading: all of a small database, and the tops of a large one's trees. */
 const PAGES_CHECKED_AT_OPEN = 512
 /** With parts of a few thousand keys, more would be likely to pass the 131,072 changed pages that LMDB can hold. */
-const MAX_NESTED_PARTS = 64
+const MAX_NESTED_PARTS = 96
 const BINARY = { encoding: 'binary', keyEncoding: 'binary' } as const
 
 /** A commit is on disk when it returns, so whatever we announce survives a power cut. */
@@ -112,6 +112,7 @@ class LmdbDatabase implements Database {
   writing = false
   private readonly root: Lmdb.RootDatabase
   readonly tables = new Map<string, Table>()
+  private maxNestedParts = MAX_NESTED_PARTS
 
   constructor(path: string, options: LmdbOptions) {
     this.path = path
@@ -159,7 +160,7 @@ class LmdbDatabase implements Database {
   // LMDB keeps changed pages in a sorted array, and shifts all of it for each page that it reuses. A nested transaction
   // has a short array of its own, which is merged in one pass.
   writeInParts(parts: readonly (() => void)[]): void {
-    if (parts.length <= MAX_NESTED_PARTS && this.writeNested(parts)) return
+    if (parts.length <= this.maxNestedParts && this.writeNested(parts)) return
     this.write(() => {
       for (const part of parts) part()
     })
@@ -173,8 +174,10 @@ class LmdbDatabase implements Database {
       })
       return true
     } catch (error) {
-      if (codeOf(error) === BAD_TRANSACTION) return false
-      throw error
+      if (codeOf(error) !== BAD_TRANSACTION) throw error
+      // In a larger tree each key changes more pages.
+      this.maxNestedParts = 0.75 * parts.length
+      return false
     }
   }
 
