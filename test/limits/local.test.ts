@@ -10,14 +10,18 @@ import { readKdf } from '../../src/keystore/kdf.ts'
 import { listAccounts } from '../../src/keystore/keystore.ts'
 import { readPasswordFile } from '../../src/keystore/password.ts'
 import { readPrivateKeyFile } from '../../src/keystore/secret-file.ts'
+import { ProvenHeaders } from '../../src/light/proven-headers.ts'
 import { Retriever } from '../../src/light/retriever.ts'
 import { weigh } from '../../src/plugin/host/plain-data.ts'
 import { PluginDatabase } from '../../src/plugin/host/store.ts'
 import { fromBigInt } from '../../src/primitives/bytes.ts'
 import { readGenesisFile } from '../../src/primitives/genesis-json.ts'
+import { BLANK_HEADER, createHeader } from '../../src/primitives/header.ts'
 import { JsonField } from '../../src/primitives/json-field.ts'
 import { hashBodies } from '../../src/protocols/eth/body-roots.ts'
+import { EVERY_LOG } from '../../src/rpc/eth/log-filter.ts'
 import { runOnProvenState } from '../../src/rpc/light/calls.ts'
+import { lightSource } from '../../src/rpc/light/source.ts'
 import { KiB, MiB } from '../../src/runtime/units.ts'
 import { createMemoryDatabase } from '../../src/store/memory.ts'
 import { simulatedEnvironment } from '../../src/testing/index.ts'
@@ -128,7 +132,35 @@ describe('a light client', () => {
     const retriever = Object.assign(new Retriever({}, env), { run: async () => {} })
     return Promise.all(many(count).map((_, key) => retriever.retrieve({ key })))
   }
+  function walkBack(blocks) {
+    const hash = Buffer.alloc(32)
+    const chain = {
+      oldestState: () => 10_000,
+      header: (number) => (number === 10_000 ? { number, hash, parentHash: hash } : undefined),
+    }
+    const number = 10_000 - blocks
+    return new ProvenHeaders(chain, { retrieve: async () => [{ number, hash }] }).find(number)
+  }
+  /** Every block matches by its bloom, and has these logs. */
+  function search(count, logs = [], fetched = vi.fn()) {
+    const header = createHeader({ ...BLANK_HEADER, logsBloom: Buffer.alloc(256, 1) })
+    const block = { header, transactions: [header] }
+    const chain = { header: () => header, isCanonical: () => true, blocksWithLogs: () => many(count, 1) }
+    const blocks = { block: async () => block, receipts: fetched.mockResolvedValue([{ logs }]) }
+    const light = { chain, blocks, headers: { oldestStored: 0, find: async () => header } }
+    return lightSource({ light }).logs({ filter: EVERY_LOG, blocks: { first: 0, last: count }, maxLogs: 50_000 })
+  }
+
+  test('stops fetching logs once it has 64 MiB of them', async () => {
+    const fetched = vi.fn()
+    const log = { address: Buffer.alloc(20), topics: [], data: Buffer.alloc(MiB) }
+    await expect(search(64, [log], fetched)).rejects.toThrow(`more than ${64 * MiB} bytes`)
+    expect(fetched).toHaveBeenCalledTimes(32)
+  })
+
   testEdges([
+    ['blocks walked back by their hashes', 8192, walkBack, 'over 8192 blocks before'],
+    ['blocks that may match a search', 4096, search, 'more than 4096 blocks'],
     ['rounds of a call', 128, (rounds) => call(rounds, 1), 'at most 128 rounds'],
     ['reads of a call', 25_000, (reads) => call(2, reads), '25000 reads'],
     ['reads that wait for peers', 4096, retrieve, 'too many reads'],

@@ -13,6 +13,7 @@ import { addFeeMethods } from '../../src/rpc/eth/fees.ts'
 import { asLogCriteria, collectLogs, EVERY_LOG } from '../../src/rpc/eth/log-filter.ts'
 import { asTypedData } from '../../src/rpc/eth/typed-data.ts'
 import { JsonText } from '../../src/rpc/json-text.ts'
+import { localSource } from '../../src/rpc/local/source.ts'
 import { createRpcServer } from '../../src/rpc/server.ts'
 import { asTraceOptions } from '../../src/rpc/tracers/options.ts'
 import { RESPONSE_TIMEOUT_MS } from '../../src/rpc/transports/http.ts'
@@ -70,6 +71,19 @@ describe('parameters', () => {
 
   test('a trace is given an hour at most', () => {
     expect(['59m', '61m'].map((timeout) => asTraceOptions({ timeout }).timeout)).toEqual([HOUR_MS - 60_000, HOUR_MS])
+  })
+
+  test('a search of logs ends when its 30 s are up', async () => {
+    const now = vi.spyOn(performance, 'now').mockReturnValue(0)
+    onTestFinished(() => now.mockRestore())
+    function searchFor(durationMs) {
+      now.mockReturnValue(0)
+      const chain = { blocksWithLogs: () => now.mockReturnValue(durationMs) && [1], canonicalHash() {} }
+      const jobs = { run: async (job, input) => job.run(input, { chain }) }
+      return localSource({ chain, jobs, clock: env.clock }).logs({ filter: EVERY_LOG, blocks: {} })
+    }
+    expect(await searchFor(30_000)).toBe('[]')
+    await expect(searchFor(30_001)).rejects.toThrow('timeout = 30000 ms')
   })
 
   test('a fee history is cut to 1,024 blocks', async () => {

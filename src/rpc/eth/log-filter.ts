@@ -9,7 +9,7 @@ import { asAddress, asBlockNumber, asHash, BadValue, listOf, objectOf, optional,
 const MAX_TOPICS = 4
 const MAX_ALTERNATIVES = 1000
 /** Logs can be large, so their count alone does not bound a reply. */
-const MAX_RESULT_BYTES = 64 * MiB
+export const MAX_RESULT_BYTES = 64 * MiB
 /** About 40 MB. Each filter may name 5,000, so their number alone does not bound their memory. */
 const MAX_WATCHED_TERMS = 250_000
 

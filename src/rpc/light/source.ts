@@ -11,7 +11,15 @@ import { chunksOf } from '../../runtime/chunks.ts'
 import type { OutputOf } from '../calls/operations.ts'
 import { limitExceeded, serverError } from '../errors.ts'
 import type { ChainSource } from '../eth/backend.ts'
-import { bloomTerms, collectLogs, type LogQuery, matchesLog, type WrittenLog, writeLog } from '../eth/log-filter.ts'
+import {
+  bloomTerms,
+  collectLogs,
+  type LogQuery,
+  MAX_RESULT_BYTES,
+  matchesLog,
+  type WrittenLog,
+  writeLog,
+} from '../eth/log-filter.ts'
 import { tipPercentiles } from '../eth/tips.ts'
 import { blockLogsJson } from '../json/receipt.ts'
 import { type CallParts, runOnProvenState } from './calls.ts'
@@ -66,9 +74,13 @@ export function lightSource(parts: LightChain): ChainSource {
     // While this header stays in the chain, each number of the search means one block.
     const pinned = 'last' in query.blocks ? chain.header(Math.max(query.blocks.last, headers.oldestStored)) : undefined
     const found: WrittenLog[] = []
+    let bytes = 0
     for (const some of chunksOf(await candidates(query), BLOCKS_AT_ONCE)) {
-      for (const log of (await Promise.all(some.map(logsOf))).flat()) found.push(log)
-      if (found.length > query.maxLogs) break
+      for (const log of (await Promise.all(some.map(logsOf))).flat()) {
+        found.push(log)
+        bytes += log.text.length
+      }
+      if (found.length > query.maxLogs || bytes > MAX_RESULT_BYTES) break
     }
     if (pinned && !chain.isCanonical(pinned)) throw chainChanged()
     return collectLogs(query, [found])
