@@ -5,8 +5,8 @@ import { DownloadImporter } from './download-importer.ts'
 import type { Commit } from './importer.ts'
 import { runnerIn } from './jobs.ts'
 import type { StoredChain } from './reader.ts'
+import type { Workers } from './workers.ts'
 import type { WriterContext } from './write-jobs.ts'
-import type { Workers } from './writer.ts'
 
 /** A light client checks and stores headers in the main thread: two more threads would double its memory. */
 export function withHeadersInThread(

@@ -4,7 +4,7 @@ import type { HeadMoveOptions } from './head-move.ts'
 import type { Commit } from './importer.ts'
 import { runnerIn } from './jobs.ts'
 import type { StoredChain } from './reader.ts'
-import type { Workers } from './writer.ts'
+import type { Workers } from './workers.ts'
 import { createWriterContext } from './writer-context.ts'
 
 /** The twin of the worker threads, for simulations, tests and chains in memory. */

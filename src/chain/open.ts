@@ -17,7 +17,8 @@ import type { Commit } from './importer.ts'
 import type { JobRunner } from './jobs.ts'
 import { StoredChain } from './reader.ts'
 import type { ChainReader, ChainWriter, DownloadWriter } from './types.ts'
-import { QueuedWriter, type Workers } from './writer.ts'
+import type { Workers } from './workers.ts'
+import { QueuedWriter } from './writer.ts'
 
 export interface ChainOptions {
   /** The chain's folder, which is locked while it is open. Without one, the chain is in memory. */

@@ -39,6 +39,11 @@ export function unpack<Message extends JobRequest | JobReply>(packed: ArrayBuffe
   return deserialize(Buffer.from(packed))
 }
 
+/** Unpacked buffers are views of their whole message. This gives a part of it memory of its own. */
+export function detach<Part>(part: Part): Part {
+  return deserialize(serialize(part))
+}
+
 /** Shared memory cannot be serialised, so it travels beside the bytes. */
 export interface PackedRequest {
   readonly bytes: ArrayBuffer

@@ -8,10 +8,10 @@ import { MINUTE_MS } from '../runtime/units.ts'
 import { fromWireError } from '../runtime/wire-error.ts'
 import type { Commit } from './importer.ts'
 import type { Job, JobOptions, JobRunner } from './jobs.ts'
-import { type JobReply, type PackedRequest, packRequest, type ThreadSetup, unpack } from './thread-messages.ts'
+import { detach, type JobReply, type PackedRequest, packRequest, type ThreadSetup, unpack } from './thread-messages.ts'
+import type { Workers } from './workers.ts'
 import { GateKeeper } from './write-gate.ts'
 import { draftImport } from './write-jobs.ts'
-import type { Workers } from './writer.ts'
 
 /** Beyond this, checking outruns the one thread that executes. */
 const MAX_CHECK_THREADS = 6
@@ -113,7 +113,9 @@ export function threadedWorkers(setup: ThreadSetup, log: Log, onCommit: (commit:
   return {
     async drafter(request) {
       drafted.length = 0
-      return { ...(await drafts.run(draftImport, request)), commits: drafted.splice(0) }
+      const { writes, result } = await drafts.run(draftImport, request)
+      // Whoever keeps a block's hash must not keep the megabytes of writes that came with it.
+      return { writes, ...detach({ result, commits: drafted.splice(0) }) }
     },
     writer,
     checkers,

@@ -21,7 +21,7 @@ const heavy = { transactions: 4, fill: (block) => block.send({ data: Buffer.of(0
 const main = maker.extend(12, heavy)
 const fork = maker.extend(6, { ...heavy, parent: main[7].header })
 
-/** `writes` lists the jobs of the chain thread. */
+/** `writes` lists the jobs of the chain thread, and `drafts` what the draft thread was asked. */
 function open({ bufferBytes = 64 * MiB, failing = () => false } = {}) {
   const path = temporaryFolder()
   const store = openChainStore(openLmdb(path))
@@ -34,7 +34,12 @@ function open({ bufferBytes = 64 * MiB, failing = () => false } = {}) {
     if (failing(writes.push(job.name))) throw new Error('the disk is full')
     return workers.writer.run(job, input)
   }
-  const writer = new QueuedWriter(reader, { ...workers, writer: { run } }, simulatedEnvironment())
+  const drafts = []
+  const drafter = (request) => {
+    drafts.push(request)
+    return workers.drafter(request)
+  }
+  const writer = new QueuedWriter(reader, { ...workers, drafter, writer: { run } }, simulatedEnvironment())
   const applied = []
   writer.updates.subscribe((update) => applied.push(...update.applied.map(({ number }) => number)))
   onTestFinished(async () => {
@@ -43,7 +48,15 @@ function open({ bufferBytes = 64 * MiB, failing = () => false } = {}) {
     await reader.close()
   })
   const importPairs = (blocks) => chunksOf(blocks, 2).map((pair) => writer.importBlocks(pair.map(({ raw }) => raw)))
-  return { reader, writer, writes, applied, importPairs, verify: () => workers.jobs.run(verifyDatabase, undefined) }
+  return {
+    reader,
+    writer,
+    writes,
+    drafts,
+    applied,
+    importPairs,
+    verify: () => workers.jobs.run(verifyDatabase, undefined),
+  }
 }
 
 test('drafts follow each other through pruning, a rewind, a bad block and a reorg', async () => {
@@ -83,4 +96,21 @@ test('blocks whose writes are too many for a draft are imported by the chain thr
   await Promise.all(importPairs(main.slice(0, 4)))
   expect(writes).toEqual(['importChecked', 'importChecked'])
   expect(reader.head().hash).toEqual(main[3].header.hash)
+})
+
+test('closing starts no more drafts, and what was reported does not hold on to its writes', async () => {
+  const { reader, writer, drafts, importPairs } = open()
+  const heads = []
+  let draftsAtClose = 0
+  writer.updates.subscribe(({ head }) => {
+    heads.push(head)
+    draftsAtClose = drafts.length
+    void writer.close()
+  })
+  const [first, ...rest] = await Promise.allSettled(importPairs(main))
+  expect(first.value.imported).toBe(2)
+  expect(rest.map(({ reason }) => reason?.code)).toEqual(new Array(5).fill('STOPPED'))
+  expect(reader.head().number).toBe(2)
+  expect(drafts).toHaveLength(draftsAtClose)
+  expect(heads[0].hash.buffer.byteLength).toBeLessThan(2048)
 })
