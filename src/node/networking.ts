@@ -54,8 +54,8 @@ export function createNetworking(
   const database = paths && !headersOnly ? openLmdb(join(dirname(paths.chain), 'sync')) : createMemoryDatabase()
   const snap = createSnap({ network, jobs, clock: env.clock })
   if (settings['serve.nodedata']) eth.handle({ getNodeData: (_, hashes) => jobs.run(serveNodeData, hashes) })
-  // An archive keeps every state, so it must execute every block.
-  const mode = settings.gcmode === 'archive' ? 'full' : settings.syncmode
+  // An archive keeps every state, so it must execute every block. A light client has no downloader.
+  const mode = settings.gcmode === 'archive' || headersOnly ? 'full' : settings.syncmode
   const { light, sync } = headersOnly
     ? createLightParts(prepared, { reader, downloads }, { network, eth, snap })
     : { light: undefined, sync: createSync({ eth, snap, mode, chain: reader, writer, downloads, jobs, database }, env) }

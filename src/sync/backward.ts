@@ -5,7 +5,7 @@ import type { BlockId, Header } from '../primitives/header.ts'
 import { sleep } from '../runtime/clock.ts'
 import { expectDefined, KeelsonError } from '../runtime/errors.ts'
 import { lastWhere } from './ancestor.ts'
-import { type Destination, toHistory } from './destination.ts'
+import { type Destination, toExecution, toHistory } from './destination.ts'
 import { GAP_HEADERS, GAPS_AHEAD, type Gap } from './header-gaps.ts'
 import type { HeaderStore } from './header-store.ts'
 import { downloadBlocks } from './pipeline.ts'
@@ -164,5 +164,5 @@ export async function syncBackward(
     })
     if (refusal && refused) return { ...refused, target }
   }
-  return reach(round, store, strategy.destination, target)
+  return reach(round, store, toExecution(round.writer), target)
 }

@@ -19,10 +19,10 @@ export function toExecution(writer: ChainWriter): Destination {
   }
 }
 
-/** Blocks up to a pivot or, for a light client, only headers. */
-export function toHistory(downloads: DownloadWriter, parts: readonly BlockPart[] = [BODIES, RECEIPTS]): Destination {
+/** For the blocks up to a pivot. */
+export function toHistory(downloads: DownloadWriter): Destination {
   return {
-    parts,
+    parts: [BODIES, RECEIPTS],
     executes: false,
     store: (slots) =>
       downloads.importHistory(

@@ -2,7 +2,7 @@ import type { EthPeer, RequestOptions } from '../protocols/eth/types.ts'
 import { SECOND_MS } from '../runtime/units.ts'
 import type { QueueProgress } from './types.ts'
 
-/** One kind of data to download. Receipts and state are further kinds beside headers and bodies. */
+/** One kind of data to download, such as headers, receipts or trie nodes. */
 export interface FetchKind<Item, Reply> {
   /** A plural noun, for messages and for keeping rates apart. */
   readonly name: string

@@ -5,7 +5,7 @@ import { type Header, isProofOfStake } from '../primitives/header.ts'
 import type { EthPeer } from '../protocols/eth/types.ts'
 import { expectDefined, KeelsonError } from '../runtime/errors.ts'
 import { findAncestor, withheld } from './ancestor.ts'
-import { type Destination, toHistory } from './destination.ts'
+import { type Destination, toExecution, toHistory } from './destination.ts'
 import { downloadBlocks } from './pipeline.ts'
 import { type Guide, PIVOT_DEPTH, SHALLOWEST_DEPTH, STALE_DEPTH, syncToPivot } from './pivot.ts'
 import type { Round } from './round.ts'
@@ -147,7 +147,7 @@ export async function syncForward(round: Round, strategy: Strategy, peer: EthPee
   }
   // The pivot may have moved past the head that the lead announced.
   const height = hasPivot ? Math.max(head.number, chain.head().number) : head.number
-  const { refusal } = await follow(round, ask, strategy.destination, height)
+  const { refusal } = await follow(round, ask, toExecution(round.writer), height)
   if (!refusal) checkClaim(chain, chain.totalDifficulty(chain.head().hash), claimed)
   return refusal
 }

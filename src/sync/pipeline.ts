@@ -82,7 +82,7 @@ export async function downloadBlocks(
 
   round.tasks.spawn('headers', feed)
   const importers = Array.from({ length: IMPORTS_IN_FLIGHT }, importBatches)
-  // The round must outlast both, even if one throws.
+  // The round must outlast them all, even if one throws.
   round.tasks.spawn('imports', () => Promise.allSettled(importers))
   try {
     await Promise.all(importers)

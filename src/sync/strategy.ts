@@ -2,7 +2,6 @@ import type { EthPeer } from '../protocols/eth/types.ts'
 import type { Snap } from '../protocols/snap/types.ts'
 import { sleep } from '../runtime/clock.ts'
 import { MINUTE_MS, SECOND_MS } from '../runtime/units.ts'
-import { type Destination, toExecution, toHistory } from './destination.ts'
 import { PIVOT_DEPTH } from './pivot.ts'
 import type { Round, SyncContext } from './round.ts'
 import { StateSync } from './state/state-sync.ts'
@@ -37,26 +36,20 @@ export class Strategy {
     this.state = new StateSync({ ...context, snap: mode === 'snap' ? snap : undefined, log: context.env.log })
   }
 
-  /** For the blocks after the pivot, or for all of them if there is none. */
-  get destination(): Destination {
-    return this.mode === 'light' ? toHistory(this.context.downloads, []) : toExecution(this.context.writer)
-  }
-
   /** Whether a fast or snap sync has begun and not finished. */
   get lacksState(): boolean {
-    return this.mode !== 'light' && this.context.chain.stateDownload() !== undefined
+    return this.context.chain.stateDownload() !== undefined
   }
 
   /** Only a chain that has executed nothing can take its state from peers. */
   get mayUsePivot(): boolean {
     const { chain } = this.context
-    return (this.mode === 'fast' || this.mode === 'snap') && chain.head().number === 0 && chain.oldestState() === 0
+    return this.mode !== 'full' && chain.head().number === 0 && chain.oldestState() === 0
   }
 
-  /** Whether to go to a pivot first, given how high the chain is. If not, the chain is left ready for `destination`. */
+  /** Whether to go to a pivot first, given how high the chain is. If not, the chain is left ready to execute. */
   async wantsPivot(round: Round, height: number): Promise<boolean> {
     const { chain, downloads, env } = this.context
-    if (this.mode === 'light') return false
     const stored = chain.historyHead().number
     const hasMuchToLose = stored > 2 * PIVOT_DEPTH
     this.height = Math.max(height, stored)

@@ -4,7 +4,8 @@ import type { BlockId, Header } from '../primitives/header.ts'
 import type { EthPeer } from '../protocols/eth/types.ts'
 import type { Subscribable } from '../runtime/feed.ts'
 
-export type SyncMode = 'full' | 'fast' | 'snap' | 'light'
+/** The downloader's modes. A light client has `LightSync` in its place. */
+export type SyncMode = 'full' | 'fast' | 'snap'
 
 /** Downloaded since the node started. The healed codes are those of `codes` that came after the ranges. */
 export interface StateCounts {

@@ -50,8 +50,7 @@ export async function addSyncingNode(world, genesis, options = {}) {
   const { disk = { chain: createMemoryDatabase(), sync: createMemoryDatabase() } } = options
   const node = world.addNetwork(networkOptions)
   const { network, env } = node
-  const headersOnly = mode === 'light'
-  const chain = await openChain({ genesis, database: disk.chain, fakePow: true, headersOnly }, env)
+  const chain = await openChain({ genesis, database: disk.chain, fakePow: true }, env)
   const { reader, writer, downloads, jobs } = chain
   await writer.importBlocks(blocks.map(({ raw }) => raw))
   const eth = createEth({ network, chain: reader, updates: writer.updates, networkId: 1n }, env)

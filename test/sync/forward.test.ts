@@ -60,7 +60,7 @@ test.each([62, 65, 68])('eth/%i syncs, and asks for no empty body', async (versi
 })
 
 test('a lone peer on a link of 2 KB/s is synced from, with no timeout', async () => {
-  const { servers, node, connect } = await setUp([readerOf(maker.reader, main.slice(0, 330))], { mode: 'light' })
+  const { servers, node, connect } = await setUp([readerOf(maker.reader, main.slice(0, 330))])
   servers[0].host.uploadBytesPerSecond = 2000
   await connect(0)
   await node.reaches(main[329])
@@ -139,9 +139,7 @@ test('an invalid block is refused by number and rule, and the chain stays at the
 test('a lead whose skeleton does not join up cannot get honest peers blamed', async () => {
   const forked = readerOf(maker.reader, fork)
   const rawHeader = (number) => (number === 192 ? forked : honest).rawHeader(number)
-  const { servers, node } = await setUp([alteredReader(honest, { ...boasting, rawHeader }), honest, forked], {
-    mode: 'light',
-  })
+  const { servers, node } = await setUp([alteredReader(honest, { ...boasting, rawHeader }), honest, forked])
   for (const server of servers) node.network.addStatic(server.url())
   await node.reaches(main.at(-1))
   expect(node.outcomes()).toContain('CHAIN_CHANGED')

@@ -78,14 +78,6 @@ describe('before the merge', async () => {
     expect([node.reader.senders(3), node.reader.rawReceipts(3)]).toEqual([early.senders(3), early.rawReceipts(3)])
   })
 
-  test('light sync keeps headers and nothing else', async () => {
-    const { node } = await setUp(chains, 'light', [{}, { chain: readerOf(early, []) }])
-    await node.reaches(blocks[79])
-    expect([node.reader.rawBody(5), complaints(node)]).toEqual([undefined, []])
-    expect(() => node.reader.state(80)).toThrow(/not been downloaded/)
-    expect(verified(node.reader)).toMatchObject({ blocks: 81, transactions: 0 })
-  })
-
   test('a large storage trie is split between peers', async () => {
     const served = [0, 0, 0]
     const counting = (index) => ({

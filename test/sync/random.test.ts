@@ -10,8 +10,8 @@ import { addServer, addSyncingNode, alteredReader, readerOf } from '../support/e
 import { simulatedWorld } from '../support/p2p.ts'
 import { boasting, emptySnapReply, executedChain, flipBit, verified } from '../support/sync.ts'
 
-const { KEELSON_SEED, KEELSON_SEEDS = KEELSON_SEED ? 1 : 16 } = process.env
-const MODES = ['full', 'fast', 'snap', 'light']
+const { KEELSON_SEED, KEELSON_SEEDS = KEELSON_SEED ? 1 : 12 } = process.env
+const MODES = ['full', 'fast', 'snap']
 const MERGING = { engine: 'ethash', fork: 'london', config: { terminalTotalDifficulty: 1_500_000n } }
 
 /** The chains of an era are made once, and every seed's peers serve them. */
@@ -128,7 +128,7 @@ test.each(RUNS)('seed %i, %s sync of the %s chain, ends on the honest head', asy
     node = await start({ disk: node.disk })
   }
   await node.reaches(main.at(-1), HOUR_MS)
-  expect(verified(node.reader)).toMatchObject(mode === 'light' ? { blocks: main.length + 1 } : chains.sound)
+  expect(verified(node.reader)).toMatchObject(chains.sound)
 
   const logged = lines.flat()
   const partings = logged.filter(({ message, fields }) => message === 'Peer left' && fields.peer === honest.network.id)
