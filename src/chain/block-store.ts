@@ -1,5 +1,5 @@
 import { type Block, bodyOfBlock } from '../primitives/block.ts'
-import { type Address, type Bytes, EMPTY_BYTES, type Hash, keyOf } from '../primitives/bytes.ts'
+import { ADDRESS_BYTES, type Address, type Bytes, EMPTY_BYTES, type Hash, keyOf } from '../primitives/bytes.ts'
 import type { BlockId, Header } from '../primitives/header.ts'
 import { encodeSlimReceipts, type Receipt } from '../primitives/receipt.ts'
 import { readList } from '../primitives/rlp-decode.ts'
@@ -12,8 +12,6 @@ import type { Database, Table } from '../store/database.ts'
 import { decodeNumber, encodeNumber, MAX_NUMBER, NUMBER_BYTES } from '../store/keys.ts'
 import { SortedWrites } from '../store/sorted-writes.ts'
 import type { BlockRef } from './types.ts'
-
-const ADDRESS_BYTES = 20
 
 const keyFor = ({ number, hash }: BlockId): Bytes => encodeNumber(number, hash)
 

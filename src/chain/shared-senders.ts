@@ -1,13 +1,12 @@
 // The senders of one block, recovered in shared memory by the check threads while the chain thread executes it.
 import { decodeBlock } from '../primitives/block.ts'
-import type { Address, Bytes } from '../primitives/bytes.ts'
+import { ADDRESS_BYTES, type Address, type Bytes } from '../primitives/bytes.ts'
 import { InvalidBlockError } from '../primitives/invalid-block.ts'
 import type { Transaction } from '../primitives/transaction.ts'
 import { recoverSender } from '../primitives/transaction-codec.ts'
 import { expectDefined } from '../runtime/errors.ts'
 import { defineJob } from './jobs.ts'
 
-const ADDRESS_BYTES = 20
 const FLAG_BYTES = Int32Array.BYTES_PER_ELEMENT
 
 export function badSignature(index: number): InvalidBlockError {

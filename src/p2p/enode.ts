@@ -3,10 +3,10 @@ import { fromKey, keyOf } from '../primitives/bytes.ts'
 import { keccak256 } from '../primitives/keccak.ts'
 import { isPublicKey, type PublicKey } from '../primitives/secp256k1.ts'
 import { KeelsonError } from '../runtime/errors.ts'
+import { MAX_PORT } from '../runtime/units.ts'
 import { formatEndpoint, unmapIp } from './address.ts'
 import type { Enode, NodeId } from './types.ts'
 
-export const MAX_PORT = 65_535
 const QUOTED_CHARACTERS = 200
 
 export function nodeIdOf(publicKey: PublicKey): NodeId {

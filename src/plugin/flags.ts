@@ -52,7 +52,7 @@ export type SettingsOf<F extends Flags> = {
 /** Settings by flag name, as a program gives them. Text is read as it would be on the command line. */
 export type SettingValues = Readonly<Record<string, SettingValue | undefined>>
 
-export const MAX_PORT = 65_535
+export { MAX_PORT } from '../runtime/units.ts'
 
 /**
  * Keeps the exact types of flags that are declared apart from their plugin.

@@ -12,9 +12,11 @@ export type Hex = `0x${string}`
 /** Bytes as lower-case hex with no prefix: a `Map` key that sorts as the bytes do. */
 export type Key = string
 
+export const ADDRESS_BYTES = 20
+
 export const EMPTY_BYTES: Bytes = Buffer.alloc(0)
 export const ZERO_HASH: Hash = Buffer.alloc(32)
-export const ZERO_ADDRESS: Address = Buffer.alloc(20)
+export const ZERO_ADDRESS: Address = Buffer.alloc(ADDRESS_BYTES)
 
 export function keyOf(bytes: Bytes): Key {
   return bytes.toString('hex')

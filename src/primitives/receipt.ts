@@ -79,7 +79,7 @@ export function encodeSlimReceipts(receipts: readonly Receipt[]): Bytes {
   )
 }
 
-export function readSlimReceipt(reader: RlpReader): Receipt {
+function readSlimReceipt(reader: RlpReader): Receipt {
   return reader.record((fields) => ({
     type: Number(fields.uint(1)),
     outcome: readOutcome(fields),

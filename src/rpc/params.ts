@@ -165,6 +165,10 @@ export function entriesOf<K, V>(parseKey: Parser<K>, parseValue: Parser<V>): Par
     Object.entries(asObject(value)).map(([key, item]) => [within(key, parseKey, key), within(key, parseValue, item)])
 }
 
+export const asWithdrawals = listOf(
+  objectOf({ index: asUint64, validatorIndex: asUint64, address: asAddress, amount: asUint64 }),
+)
+
 const BLOCK_TAGS = ['earliest', 'latest', 'pending', 'safe', 'finalized'] as const
 
 export type BlockNumberOrTag = number | (typeof BLOCK_TAGS)[number]

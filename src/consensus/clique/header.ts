@@ -1,5 +1,5 @@
 // How EIP-225 lays signers, votes and the seal out in a header.
-import { type Address, type Bytes, copyOf, type Hash, type Key, keyOf } from '../../primitives/bytes.ts'
+import { ADDRESS_BYTES, type Address, type Bytes, copyOf, type Hash, type Key, keyOf } from '../../primitives/bytes.ts'
 import { createHeader, type Header, type HeaderFields, headerItems } from '../../primitives/header.ts'
 import { keccak256 } from '../../primitives/keccak.ts'
 import { encodeRlp } from '../../primitives/rlp-encode.ts'
@@ -9,7 +9,6 @@ import { invalidSeal } from '../shared-rules.ts'
 
 const VANITY_BYTES = 32
 const SEAL_BYTES = 65
-const ADDRESS_BYTES = 20
 
 export const NONCE_AUTHORIZE: Bytes = Buffer.alloc(8, 0xff)
 export const NONCE_DROP: Bytes = Buffer.alloc(8)

@@ -1,4 +1,5 @@
 // Node records (EIP-778) of the "v4" identity scheme.
+
 import { isIPv6 } from 'node:net'
 import { type Bytes, copyOf } from '../../primitives/bytes.ts'
 import { keccak256 } from '../../primitives/keccak.ts'
@@ -14,7 +15,7 @@ import {
   verify,
 } from '../../primitives/secp256k1.ts'
 import { KeelsonError } from '../../runtime/errors.ts'
-import { MAX_PORT } from '../enode.ts'
+import { MAX_PORT } from '../../runtime/units.ts'
 import { ipFromBytes, ipToBytes } from './ip.ts'
 
 const MAX_RECORD_BYTES = 300

@@ -1,3 +1,4 @@
+import { CALL_STIPEND } from '../../evm/instructions/calls.ts'
 import type { CallResult } from '../../execution/call.ts'
 import { intrinsicGas, TRANSACTION_GAS } from '../../execution/transaction-rules.ts'
 import { EMPTY_CODE_HASH } from '../../primitives/keccak.ts'
@@ -9,7 +10,6 @@ import type { CallSite } from './site.ts'
 
 /** An estimate may be this many thousandths too high, as geth's may, which saves about ten runs. */
 const TOLERANCE_PER_MILLE = 15n
-const CALL_STIPEND = 2300n
 
 const least = (a: bigint, b: bigint | undefined): bigint => (b !== undefined && b < a ? b : a)
 

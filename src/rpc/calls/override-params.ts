@@ -5,9 +5,9 @@ import {
   asIndex,
   asQuantity,
   asUint64,
+  asWithdrawals,
   BadValue,
   entriesOf,
-  listOf,
   objectOf,
   optional,
 } from '../params.ts'
@@ -39,9 +39,7 @@ export const asBlockOverrides = objectOf({
   baseFeePerGas: optional(asQuantity),
   blobBaseFee: optional(asQuantity),
   beaconRoot: optional(asHash),
-  withdrawals: optional(
-    listOf(objectOf({ index: asUint64, validatorIndex: asUint64, address: asAddress, amount: asUint64 })),
-  ),
+  withdrawals: optional(asWithdrawals),
 })
 
 export type StateOverrides = ReturnType<typeof asStateOverrides>

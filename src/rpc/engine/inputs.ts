@@ -11,6 +11,7 @@ import {
   asHash,
   asQuantity,
   asUint64,
+  asWithdrawals,
   BadValue,
   dataOfLength,
   invalidParams,
@@ -21,10 +22,6 @@ import {
 } from '../params.ts'
 import { engineError } from './errors.ts'
 import { engineForkAt, requireFork } from './forks.ts'
-
-const asWithdrawals = listOf(
-  objectOf({ index: asUint64, validatorIndex: asUint64, address: asAddress, amount: asUint64 }),
-)
 
 const asPayload = objectOf({
   parentHash: asHash,
