@@ -48,8 +48,7 @@ export function createEth(options: EthOptions, env: Environment): EthService {
   const handlers = combineHandlers(attached)
   const joined = new Feed<EthPeer>()
   const left = new Feed<EthPeer>()
-  const headChanged = new Feed<EthPeer>()
-  const context = { chain, handlers, clock, log, headChanged: (peer: EthPeer) => headChanged.emit(peer) }
+  const context = { chain, handlers, clock, log }
   let assumedMerged = false
 
   const acceptsForkId = (remote: ForkId): boolean => forks.accepts(chain.head(), remote)
@@ -134,7 +133,6 @@ export function createEth(options: EthOptions, env: Environment): EthService {
     networkId,
     joined,
     left,
-    headChanged,
     peers: () => [...peers],
     handle(added) {
       attached.add(added)

@@ -74,13 +74,12 @@ export class RemotePeer implements EthPeer {
     this.channel.peer.penalise(penalty, why)
   }
 
-  /** A peer relays a block before executing it, so only the parent is surely there. Returns whether `head` moved. */
-  noteRelayed({ header, totalDifficulty }: NewBlock): boolean {
+  /** A peer relays a block before executing it, so only the parent is surely there. */
+  noteRelayed({ header, totalDifficulty }: NewBlock): void {
     this.told = { number: header.number, hash: header.hash }
     const parentDifficulty = totalDifficulty - header.difficulty
-    if (header.number === 0 || parentDifficulty <= (this.head.totalDifficulty ?? 0n)) return false
+    if (header.number === 0 || parentDifficulty <= (this.head.totalDifficulty ?? 0n)) return
     this.head = { hash: copyOf(header.parentHash), number: header.number - 1, totalDifficulty: parentDifficulty }
-    return true
   }
 
   async getHeaders(query: HeaderQuery, options?: RequestOptions): Promise<Header[]> {

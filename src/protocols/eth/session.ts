@@ -29,7 +29,6 @@ export interface SessionContext {
   readonly handlers: Required<EthHandlers>
   readonly clock: Clock
   readonly log: Log
-  headChanged(peer: RemotePeer): void
 }
 
 /** Requests waiting for their turn. Past this, the peer's further messages are left in its socket. */
@@ -81,12 +80,12 @@ export class EthSession {
         return handlers.newBlockHashes(peer, decodeWith(payload, readBlockHashes))
       case EthCode.newBlock: {
         const block = decodeWith(payload, readNewBlock)
-        if (peer.noteRelayed(block)) this.context.headChanged(peer)
+        peer.noteRelayed(block)
         return handlers.newBlock(peer, block)
       }
       case EthCode.blockRangeUpdate:
         Object.assign(peer, readBlockRange(readList(payload)))
-        return this.context.headChanged(peer)
+        return
       default:
         throw new PeerFault('misbehaved', 'UNKNOWN_MESSAGE', `it sent message ${code} on eth/${peer.version}`)
     }

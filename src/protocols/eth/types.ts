@@ -122,8 +122,6 @@ export interface Eth {
   readonly networkId: bigint
   readonly joined: Subscribable<EthPeer>
   readonly left: Subscribable<EthPeer>
-  /** A peer's `head` has moved. */
-  readonly headChanged: Subscribable<EthPeer>
   peers(): EthPeer[]
   /** Every attached handler of a message is called. */
   handle(handlers: EthHandlers): Unsubscribe
