@@ -1,6 +1,6 @@
 import { type Block, decodeBlock } from '../primitives/block.ts'
-import { EMPTY_BYTES, keyOf } from '../primitives/bytes.ts'
-import type { Header } from '../primitives/header.ts'
+import { type Bytes, EMPTY_BYTES, keyOf } from '../primitives/bytes.ts'
+import { BLANK_HEADER, type Header } from '../primitives/header.ts'
 import { InvalidBlockError } from '../primitives/invalid-block.ts'
 import { DecodeError } from '../primitives/rlp-decode.ts'
 import type { Transaction } from '../primitives/transaction.ts'
@@ -29,7 +29,8 @@ function verifyHeader(chain: StoredChain, header: Header, parent: Header | undef
     throw damaged(`header ${header.number} does not match its hash`)
   if (parent && !header.parentHash.equals(parent.hash))
     throw damaged(`block ${header.number} does not follow its parent`)
-  if (chain.totalDifficulty(header.hash) !== totalDifficulty)
+  // A light client takes that of its first header on trust.
+  if ((parent || header.number === 0) && chain.totalDifficulty(header.hash) !== totalDifficulty)
     throw damaged(`block ${header.number}'s total difficulty is wrong`)
 }
 
@@ -76,23 +77,27 @@ function verifyHistory(store: ChainStore, chain: StoredChain): { blocks: number;
   const last = chain.historyHead().number
   const headersOnly = meta.find('headersOnly') !== undefined
   const undone = { after: meta.get('oldestState'), upTo: headersOnly ? 0 : meta.get('head') }
+  // A light client that starts from a checkpoint or a trusted head has only the genesis before it.
+  const first = headersOnly ? meta.get('oldestState') : 0
+  const expected = last - first + (first > 0 ? 2 : 1)
+  const bloomAt = (number: number): Bytes =>
+    (number < first ? (chain.header(number) ?? BLANK_HEADER) : chain.canonicalHeader(number)).logsBloom
   let transactions = 0
   let parent: Header | undefined
-  for (let number = 0; number <= last; number++) {
+  for (let number = first; number <= last; number++) {
     const header = chain.canonicalHeader(number)
     if (header.number !== number) throw damaged(`block ${number} has the wrong number`)
     verifyHeader(chain, header, parent)
     if (!headersOnly) transactions += verifyBlock(chain, header).transactions.length
     if (number > undone.after && number <= undone.upTo) verifyUndoRecord(chain, header)
-    if (!logs.holds(number, (at) => chain.canonicalHeader(at).logsBloom))
-      throw damaged(`the log index up to block ${number} is wrong`)
+    if (!logs.holds(number, bloomAt)) throw damaged(`the log index up to block ${number} is wrong`)
     parent = header
   }
   const held = blocks.counts()
-  if (held.canonical !== last + 1) throw damaged(`it marks ${held.canonical} blocks as canonical, not ${last + 1}`)
+  if (held.canonical !== expected) throw damaged(`it marks ${held.canonical} blocks as canonical, not ${expected}`)
   if (held.transactions !== transactions)
     throw damaged(`it indexes ${held.transactions} transactions, not ${transactions}`)
-  return { blocks: last + 1, transactions }
+  return { blocks: expected, transactions }
 }
 
 /** Checks the state against the head's root, and every canonical block and index. Throws `DAMAGED` at the first fault. */

@@ -8,9 +8,15 @@ const FIRST_REST_MS = 5 * SECOND_MS
 /** Once may be a reorg at the wrong moment, or a hiccup. */
 const MAX_FAILURES = 2
 
+interface LeadRecord {
+  failures: number
+  rests: number
+  restUntilMs: number
+}
+
 /** Chooses the peer to follow before the merge. */
 export class Leads {
-  private readonly records = new WeakMap<EthPeer, { failures: number; restUntilMs: number }>()
+  private readonly records = new WeakMap<EthPeer, LeadRecord>()
   private readonly poked = new WeakSet<EthPeer>()
   private readonly eth: Eth
   private readonly chain: ChainReader
@@ -53,19 +59,24 @@ export class Leads {
 
   /** It did not deliver what it claimed. Others get their turn, and it is dropped if it fails again. */
   failed(peer: EthPeer, why: string): void {
-    if (this.rest(peer) >= MAX_FAILURES) peer.penalise('useless', why)
+    this.rest(peer)
+    if (++this.recordOf(peer).failures >= MAX_FAILURES) peer.penalise('useless', why)
   }
 
   /** Passes it over for a time, longer each time, with no blame. */
-  rest(peer: EthPeer): number {
-    const failures = this.records.get(peer)?.failures ?? 0
-    const restUntilMs = this.clock.monotonic() + Math.min(HOUR_MS, FIRST_REST_MS * 2 ** failures)
-    this.records.set(peer, { failures: failures + 1, restUntilMs })
-    return failures + 1
+  rest(peer: EthPeer): void {
+    const record = this.recordOf(peer)
+    record.restUntilMs = this.clock.monotonic() + Math.min(HOUR_MS, FIRST_REST_MS * 2 ** record.rests++)
   }
 
   /** Its chain is one that this release cannot follow. */
   retire(peer: EthPeer): void {
-    this.records.set(peer, { failures: 0, restUntilMs: Number.POSITIVE_INFINITY })
+    this.recordOf(peer).restUntilMs = Number.POSITIVE_INFINITY
+  }
+
+  private recordOf(peer: EthPeer): LeadRecord {
+    const record = this.records.get(peer) ?? { failures: 0, rests: 0, restUntilMs: 0 }
+    this.records.set(peer, record)
+    return record
   }
 }

@@ -189,6 +189,8 @@ export class LightSync implements SyncService {
       this.meter.failed(String(codeOf(error) ?? 'INTERNAL'), why)
       if (isStorageError(error)) this.env.log.error('Sync failed, and will be tried again', { error: why })
       else this.env.log.debug('Could not follow a peer', { peer: peer.id, why })
+      // A trusted head may have replaced our headers meanwhile, so that the peer's seem not to join them.
+      if (this.options.eth.isMerged() && !(error instanceof PeerFault && error.penalty === 'misbehaved')) return
       const isItsFault = codeOf(error) === 'TIMEOUT' || codeOf(error) === 'WITHHELD'
       const count = (this.failures.get(peer.signal)?.count ?? 0) + (isItsFault ? 1 : 0)
       if (error instanceof PeerFault) peer.penalise(error.penalty, why)

@@ -1,4 +1,5 @@
 import { openChain } from '../../src/chain/open.ts'
+import { createLightParts } from '../../src/node/light.ts'
 import { createEth } from '../../src/protocols/eth/eth.ts'
 import { serveNodeData } from '../../src/protocols/eth/serve.ts'
 import { createSnap } from '../../src/protocols/snap/snap.ts'
@@ -50,13 +51,16 @@ export async function addSyncingNode(world, genesis, options = {}) {
   const { disk = { chain: createMemoryDatabase(), sync: createMemoryDatabase() } } = options
   const node = world.addNetwork(networkOptions)
   const { network, env } = node
-  const chain = await openChain({ genesis, database: disk.chain, fakePow: true }, env)
+  const chain = await openChain({ genesis, database: disk.chain, fakePow: true, headersOnly: mode === 'light' }, env)
   const { reader, writer, downloads, jobs } = chain
   await writer.importBlocks(blocks.map(({ raw }) => raw))
   const eth = createEth({ network, chain: reader, updates: writer.updates, networkId: 1n }, env)
   const parts = { eth, chain: reader, writer: alterWriter(writer), jobs, database: disk.sync, bufferBytes }
   const snap = mode && createSnap({ network, jobs, clock: env.clock })
-  const sync = createSync({ ...parts, downloads, mode, snap }, env)
+  const sync =
+    mode === 'light'
+      ? createLightParts({ settings: { 'light.checkpoint': [] }, env }, chain, { network, eth, snap }).sync
+      : createSync({ ...parts, downloads, mode, snap }, env)
   const events = []
   sync.events.subscribe((event) => events.push(event))
   sync.start()

@@ -1,6 +1,7 @@
 // Seeded runs over every mode and era, among peers that stall, lie, withhold, fork and leave, with restarts.
 // KEELSON_SEEDS=1000 runs more, and KEELSON_SEED=123 starts from that one.
 import { expect, test } from 'vitest'
+import { checkHead } from '../../src/plugins/recovery/check-head.ts'
 import { encodeRlp } from '../../src/primitives/rlp-encode.ts'
 import { lazy } from '../../src/runtime/lazy.ts'
 import { pick, randomInt, seededRandom, shuffled } from '../../src/runtime/random.ts'
@@ -10,8 +11,8 @@ import { addServer, addSyncingNode, alteredReader, readerOf } from '../support/e
 import { simulatedWorld } from '../support/p2p.ts'
 import { boasting, emptySnapReply, executedChain, flipBit, verified } from '../support/sync.ts'
 
-const { KEELSON_SEED, KEELSON_SEEDS = KEELSON_SEED ? 1 : 12 } = process.env
-const MODES = ['full', 'fast', 'snap']
+const { KEELSON_SEED, KEELSON_SEEDS = KEELSON_SEED ? 1 : 16 } = process.env
+const MODES = ['full', 'fast', 'snap', 'light']
 const MERGING = { engine: 'ethash', fork: 'london', config: { terminalTotalDifficulty: 1_500_000n } }
 
 /** The chains of an era are made once, and every seed's peers serve them. */
@@ -90,7 +91,7 @@ test.each(RUNS)('seed %i, %s sync of the %s chain, ends on the honest head', asy
   const random = seededRandom(seed)
   const world = simulatedWorld(seed, { latencyMs: [5, 200] })
   const { clock } = world
-  const [oldest, newest] = mode === 'fast' ? [63, 66] : [mode === 'snap' ? 66 : 62, eraName === 'merged' ? 70 : 68]
+  const [oldest, newest] = mode === 'fast' ? [63, 66] : [mode === 'full' ? 62 : 66, eraName === 'merged' ? 70 : 68]
   const serve = ({ chain, alterSnap }) =>
     addServer(world, chain, {
       servesState: true,
@@ -125,10 +126,13 @@ test.each(RUNS)('seed %i, %s sync of the %s chain, ends on the honest head', asy
     await node.stop()
     // Whichever commit was the last, what is on disk must be sound.
     verified(node.reader)
+    checkHead(node.reader)
     node = await start({ disk: node.disk })
   }
   await node.reaches(main.at(-1), HOUR_MS)
-  expect(verified(node.reader)).toMatchObject(chains.sound)
+  checkHead(node.reader)
+  const counts = verified(node.reader)
+  if (mode !== 'light') expect(counts).toMatchObject(chains.sound)
 
   const logged = lines.flat()
   const partings = logged.filter(({ message, fields }) => message === 'Peer left' && fields.peer === honest.network.id)

@@ -3,7 +3,9 @@ import { EMPTY_TRIE_ROOT } from '../../primitives/keccak.ts'
 
 function faultOf(chain: ChainReader, head: Header): string | undefined {
   if (!chain.isCanonical(head)) return 'is not in the index of blocks'
-  if (head.number > 0 && !chain.canonicalHash(head.number - 1)?.equals(head.parentHash)) return 'lacks its parent'
+  // A light client's headers may start at the head.
+  const first = chain.stateDownload() ? chain.oldestState() : 0
+  if (head.number > first && !chain.canonicalHash(head.number - 1)?.equals(head.parentHash)) return 'lacks its parent'
   // A light client has no more than headers, and a download has no state yet.
   if (chain.stateDownload()) return undefined
   if (!chain.rawBody(head.hash)) return 'lacks its body'
