@@ -31,12 +31,14 @@ const CACHE = ['--cache', '512']
 const MEMORY_POLL_MS = 50
 
 function geth(lab: Lab, version: GethVersion): Client {
+  // Before 1.10, flags that are not a command's own must come ahead of it.
+  const isOld = version === '1.9.7'
   return {
     name: `geth ${version}`,
-    timingFlags: ['--nocompaction'],
+    timingFlags: isOld ? [] : ['--nocompaction'],
     settledImport: (file) => [['import', '--cache.gc', '0', file]],
     run: (datadir, ...args) =>
-      lab.geth(version, ['--datadir', datadir, ...(version === '1.9.7' ? ['--nousb'] : []), ...args]),
+      lab.geth(version, ['--datadir', datadir, ...(isOld ? ['--nousb', '--nocompaction'] : []), ...args]),
     start: (spec) => lab.startGeth(version, { ...spec, flags: ['--cache', '1024'] }),
   }
 }

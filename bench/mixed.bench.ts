@@ -1,28 +1,35 @@
 import { Lab } from '../interop/support/lab.ts'
 import { type Benchmark, inTemporaryFolder } from './benchmark.ts'
-import { clients, inTurns, reportImports, timeImport } from './clients.ts'
-import { copyGrownState, IMPORTED_BLOCKS, mixedChain, STATE_SIZES } from './mixed/chain.ts'
+import { type Client, clients, type ImportRun, reportImports, timeImport } from './clients.ts'
+import { copyGrownState, IMPORTED_BLOCKS, type MixedChain, mixedChain, STATE_SIZES } from './mixed/chain.ts'
+
+function measure(client: Client, chain: MixedChain): Promise<ImportRun> {
+  return inTemporaryFolder(async (datadir) => {
+    await copyGrownState(chain, client, datadir)
+    return timeImport(client, datadir, chain.blocks)
+  })
+}
 
 export default {
   description: `import of ${IMPORTED_BLOCKS} generated post-merge blocks on two sizes of state, as a whole process, beside geth`,
   async run(report) {
     const lab = new Lab()
     const all = clients(lab, report, ['1.17.5'])
-    const rates: number[] = []
+    const sizes: { size: number; chain: MixedChain; runs: Map<string, ImportRun[]> }[] = []
+    for (const size of STATE_SIZES)
+      sizes.push({ size, chain: await mixedChain(size), runs: new Map(all.map(({ name }) => [name, []])) })
     try {
-      for (const size of STATE_SIZES) {
-        const chain = await mixedChain(size)
-        const runs = await inTurns(all, report, (client) =>
-          inTemporaryFolder(async (datadir) => {
-            await copyGrownState(chain, client, datadir)
-            return timeImport(client, datadir, chain.blocks)
-          }),
-        )
-        rates.push(reportImports(report, runs, `${size.toLocaleString('en')} accounts: `))
+      // Sizes take turns as clients do, since their ratio is a result too.
+      for (let turn = 0; turn < report.runs; turn++) {
+        for (const client of all)
+          for (const { chain, runs } of sizes) runs.get(client.name)?.push(await measure(client, chain))
       }
     } finally {
       await lab.close()
     }
-    report.figure("Keelson's cost of a block on ten times the state", (rates[0] ?? 0) / (rates[1] ?? 0), 'times')
+    const [small = 0, large = 0] = sizes.map(({ size, runs }) =>
+      reportImports(report, runs, `${size.toLocaleString('en')} accounts: `),
+    )
+    report.figure("Keelson's cost of a block on ten times the state", small / large, 'times')
   },
 } satisfies Benchmark

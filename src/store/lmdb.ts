@@ -31,11 +31,24 @@ const BINARY = { encoding: 'binary', keyEncoding: 'binary' } as const
 /** A commit is on disk when it returns, so whatever we announce survives a power cut. */
 const DURABLE = { overlappingSync: false, noSync: false, noMetaSync: false, useWritemap: false } as const
 
+/**
+ * lmdb-js goes over all the free pages that it has loaded in every commit. With its default of 50,000, even a small commit
+ * takes a quarter of a second once large ones have freed that many.
+ */
+const FEW_FREE_PAGES = { maxFreeSpaceToLoad: 2000 } as const
+
 /** The environment in the folder `path`, with none of this file's wrapping. */
 export function openEnvironment(path: string, { readOnly = false, mapBytes }: LmdbOptions = {}): Lmdb.RootDatabase {
   // The package is one bundled file as CommonJS, which loads several times faster than its modules.
   const lmdb: typeof Lmdb = createRequire(import.meta.url)('lmdb')
-  const options = { ...DURABLE, readOnly, noSubdir: false, maxDbs: MAX_TABLES, maxReaders: MAX_READERS }
+  const options = {
+    ...DURABLE,
+    ...FEW_FREE_PAGES,
+    readOnly,
+    noSubdir: false,
+    maxDbs: MAX_TABLES,
+    maxReaders: MAX_READERS,
+  }
   try {
     if (readOnly) {
       // The library would make the folder even for a reader.
