@@ -26,6 +26,8 @@ export interface DraftedRequest {
   readonly committed: Promise<boolean>
 }
 
+/** While one batch is committed, the next executes and a third has its signatures checked. */
+export const IMPORTS_IN_FLIGHT = 3
 /** About a tenth of a second of work. Less would not repay starting the thread. */
 const MIN_DRAFTED_GAS = 30_000_000
 /** What a byte of a block costs to import, as gas, so that many empty blocks count too. */

@@ -5,7 +5,7 @@ import { type Address, type Bytes, type Hash, isZero, type Key, keyOf, toHex } f
 import { type BlockId, type Header, idOf } from '../primitives/header.ts'
 import { withRecoveredKeys } from '../primitives/klaytn-signing.ts'
 import type { Receipt } from '../primitives/receipt.ts'
-import { KeelsonError } from '../runtime/errors.ts'
+import { expectDefined, KeelsonError } from '../runtime/errors.ts'
 import { LruCache } from '../runtime/lru.ts'
 import { MiB } from '../runtime/units.ts'
 import { BlockState } from '../state/block-state.ts'
@@ -24,7 +24,7 @@ import { branchOf, verifyReplay } from './past-states.ts'
 import { type Precheck, precheck } from './precheck.ts'
 import type { StoredChain } from './reader.ts'
 import { noState, type Reason, reasonFor, tooDeep, unknownParent } from './refusal.ts'
-import { memoryForSenders, SharedSenders } from './shared-senders.ts'
+import { SharedSenders } from './shared-senders.ts'
 import type { ChainUpdate, ForkChoice, ImportOptions, ImportResult, Refusal } from './types.ts'
 
 export interface CheckedBlock {
@@ -178,7 +178,7 @@ export class Importer {
       const senders =
         earlier.status === 'passed'
           ? splitAddresses(earlier.senders)
-          : new SharedSenders(shared ?? memoryForSenders(earlier.transactions), block.transactions)
+          : new SharedSenders(expectDefined(shared, 'memory for the senders'), block.transactions)
       return { block: transactions ? { ...block, transactions } : block, senders }
     }
     // It was stored when it was checked, but perhaps only as downloaded history, or it has been pruned since.

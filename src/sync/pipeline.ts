@@ -1,3 +1,4 @@
+import { IMPORTS_IN_FLIGHT } from '../chain/drafting.ts'
 import type { Refusal } from '../chain/types.ts'
 import type { Header } from '../primitives/header.ts'
 import { BlockBuffer } from './block-buffer.ts'
@@ -5,9 +6,6 @@ import { fetchInto } from './block-parts.ts'
 import { Condition } from './condition.ts'
 import type { Destination } from './destination.ts'
 import type { Round } from './round.ts'
-
-/** While one batch is committed, the next executes and a third has its signatures checked. */
-const IMPORTS_IN_FLIGHT = 3
 
 /**
  * Fetches the other parts of consecutive headers and imports the blocks, all three overlapped. Resolves at the end of the

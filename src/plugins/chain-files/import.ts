@@ -1,4 +1,5 @@
 import { accessSync, constants, statSync } from 'node:fs'
+import { IMPORTS_IN_FLIGHT } from '../../chain/drafting.ts'
 import { type FileBlock, readBlockFile } from '../../chain/files/read.ts'
 import { type ChainWriter, type CommandContext, type ImportResult, KeelsonError } from '../../plugin/index.ts'
 import { gasUsedBy } from '../../primitives/block.ts'
@@ -13,8 +14,6 @@ const FIRST_BATCH_GAS = 125_000_000
 /** A batch is one commit. LMDB's list of free pages costs more for each page as commits grow, which cancels the gain. */
 const MAX_BATCH_GAS = 500_000_000
 const MAX_BATCH_BYTES = 2 * MiB
-/** While one batch is committed, the next executes and a third has its signatures checked. */
-const BATCHES_IN_FLIGHT = 3
 
 type OnImported = (result: ImportResult, fileProgress: number) => void
 
@@ -57,7 +56,7 @@ async function importFile(path: string, writer: ChainWriter, signal: AbortSignal
   const failures: unknown[] = []
   try {
     for await (const batch of batchesOf(readBlockFile(path))) {
-      if (inFlight.length === BATCHES_IN_FLIGHT) await inFlight.shift()
+      if (inFlight.length === IMPORTS_IN_FLIGHT) await inFlight.shift()
       if (failures.length > 0) break
       signal.throwIfAborted()
       inFlight.push(submit(batch).catch((error) => void failures.push(error)))
