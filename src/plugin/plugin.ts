@@ -13,6 +13,8 @@ export type PluginStatus = 'NOT_READY' | 'READY' | 'STARTED' | 'STOPPED'
 export interface FollowerPosition {
   readonly next: number
   readonly last: Hex | undefined
+  /** From `latest`, until it has a block: the hash of the one that it starts after. */
+  readonly after?: Hex | undefined
 }
 
 export interface PluginInfo {

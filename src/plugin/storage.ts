@@ -41,7 +41,10 @@ export interface ChainBatch {
 export interface Follower<Prepared = void> {
   /** Names the cursor, for a plugin that has several followers. */
   readonly name?: string | undefined
-  /** The first block, 0 by default; `latest` is the one after the head. It counts only on the first run. */
+  /**
+   * The first block, 0 by default. `latest` is every block that joins the chain from now on, but for those that a sync
+   * leaps over. It counts only on the first run.
+   */
   readonly from?: number | 'latest' | undefined
   /** Adds what each block did to the state. */
   readonly changes?: boolean | undefined

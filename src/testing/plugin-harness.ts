@@ -100,7 +100,7 @@ export class PluginHarness {
 
   /** Waits until the plugin is running and its followers have reached the head. Throws if it fails instead. */
   async caughtUp(): Promise<void> {
-    const isAtHead = ({ next, last }: FollowerPosition): boolean =>
+    const isAtHead = ({ next, after, last = after }: FollowerPosition): boolean =>
       last ? last === toHex(this.node.chain.head().hash) : next > this.node.chain.head().number
     await eventually(() => {
       const { name, status, error, restarting, following = {} } = this.plugin

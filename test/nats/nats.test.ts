@@ -197,6 +197,21 @@ natsTest('a block that was cut short and then left the chain is finished, and re
   expect(rebuild(await broker.readUpTo(maker.head)).chain).toEqual(await chainOf(third, 1))
 })
 
+natsTest('a stream keeps its first block when --nats.from changes, and so has no gap', async () => {
+  const broker = await startBroker()
+  const maker = new ChainMaker()
+  const datadir = temporaryFolder()
+  const runFrom = (from) => nodeForTest({ maker, datadir, settings: { 'nats.url': broker.url(), 'nats.from': from } })
+  const first = await runFrom(1)
+  await first.importBlocks(maker.extend(3))
+  await broker.readUpTo(maker.head)
+  await first.stop()
+
+  const second = await runFrom(5)
+  await second.importBlocks(maker.extend(5, { parent: maker.reader.header(1), transactions: 1 }))
+  expect(rebuild(await broker.readUpTo(maker.head)).chain).toEqual(await chainOf(second, 1))
+})
+
 natsTest("the manual's consumer follows a reorg", async () => {
   const broker = await startBroker()
   const node = await nodeForTest({ settings: { 'nats.url': broker.url() } })

@@ -116,7 +116,7 @@ test('import does not wait for a follower, which stops rather than skip history 
   expect(node.chain.oldestState()).toBeGreaterThan(10)
   release()
   await eventually(() => node.plugin('stack').status === 'STOPPED')
-  expect(node.plugin('stack').error).toMatch(/does not have the state changes of block \d+/)
+  expect(node.plugin('stack').error).toMatch(/does not have the state changes of blocks \d+ to \d+/)
 })
 
 test('the store gives ranges in order, and undoes a write that throws', async () => {

@@ -1,4 +1,5 @@
 import { fileURLToPath } from 'node:url'
+import { onPivot } from '../../chain/pivot.ts'
 import { deferred } from '../../runtime/deferred.ts'
 import { KeelsonError, messageOf } from '../../runtime/errors.ts'
 import { suggestion } from '../../runtime/suggest.ts'
@@ -7,6 +8,7 @@ import { NewHead, PeerJoined, PluginStarted, PluginStopped } from '../events.ts'
 import type { SettingValue } from '../flags.ts'
 import type { NodeAccess, PluginControl } from '../node-access.ts'
 import { Hub } from './exchange.ts'
+import { PivotReached } from './follower.ts'
 import { runIsolated } from './isolated-run.ts'
 import type { LoadedPlugin } from './load.ts'
 import { runHere, type Surroundings } from './run.ts'
@@ -48,6 +50,7 @@ export class PluginHost {
     this.deps = deps
     this.scope = new Scope(deps.env.clock, (error) => deps.env.log.error('Event listener failed', { error }))
     this.bus = createScopedBus(this.hub, this.scope, deps.env, 'node')
+    onPivot(deps.chain, deps.parts.writer.updates, (pivot) => this.bus.emit(PivotReached, pivot))
     const node: NodeAccess = {
       ...deps.parts,
       services: createServices(),

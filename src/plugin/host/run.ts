@@ -1,17 +1,18 @@
 import { join } from 'node:path'
 import type { ChainReader } from '../../chain/types.ts'
+import type { BlockId } from '../../primitives/header.ts'
 import type { Environment } from '../../runtime/environment.ts'
 import { KeelsonError } from '../../runtime/errors.ts'
 import { openLmdb } from '../../store/lmdb.ts'
 import { createMemoryDatabase } from '../../store/memory.ts'
 import type { DataPaths, PluginContext, PluginRpc } from '../context.ts'
 import type { Settings } from '../core-flags.ts'
-import { NewHead, SubmitTransaction } from '../events.ts'
+import { SubmitTransaction } from '../events.ts'
 import type { NodeAccess } from '../node-access.ts'
 import type { AnyPlugin, FollowerPosition, PluginStatus } from '../plugin.ts'
 import type { Follower } from '../storage.ts'
 import type { Exchange } from './exchange.ts'
-import { follow } from './follower.ts'
+import { type FollowerDeps, follow } from './follower.ts'
 import { Scope } from './scope.ts'
 import { createScopedBus } from './scoped-bus.ts'
 import { scopeNodeAccess } from './scoped-node.ts'
@@ -73,11 +74,12 @@ export function runHere(plugin: AnyPlugin, surroundings: Surroundings, observer:
     const id = follower.name ?? 'default'
     if (followers.has(id)) throw new KeelsonError('BAD_FOLLOWER', 'each follower of a plugin needs a name of its own')
     followers.add(id)
-    const deps = {
+    const deps: FollowerDeps = {
       chain,
       cursors: database.cursors,
-      onNewHead: (wake: () => void) => scope.own(exchange.subscribe(NewHead.event, () => wake())),
-      onProgress: (position: FollowerPosition) => observer.followed(id, position),
+      log: env.log,
+      on: ({ event }, listener) => scope.own(exchange.subscribe(event, (block) => listener(block as BlockId))),
+      onProgress: (position) => observer.followed(id, position),
     }
     scope.tasks.spawn('follow', (signal) => follow(follower, deps, signal))
   }

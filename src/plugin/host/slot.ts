@@ -16,7 +16,13 @@ const MAX_RESTART_DELAY_MS = MINUTE_MS
 /** A run that lasted this long was healthy, so the back-off starts afresh. */
 const HEALTHY_AFTER_MS = MINUTE_MS
 /** Failures that another try cannot mend. */
-const PERMANENT_FAILURES: readonly unknown[] = [HISTORY_GONE, 'IN_PROCESS_ONLY', 'RPC_NAME_TAKEN', 'BAD_RPC_NAME']
+const PERMANENT_FAILURES: readonly unknown[] = [
+  HISTORY_GONE,
+  'BAD_FOLLOWER',
+  'IN_PROCESS_ONLY',
+  'RPC_NAME_TAKEN',
+  'BAD_RPC_NAME',
+]
 
 export interface SlotDeps {
   /** Its log names the plugin. */

@@ -11,6 +11,8 @@ export interface Mark {
   readonly number: number
   readonly hash: Hex
   readonly parentHash: Hex
+  /** The stream's first block. Release 0.1.0 did not record it. */
+  readonly first?: number | undefined
   /** How many messages of this step follow. */
   readonly remaining: number
 }
@@ -37,7 +39,7 @@ function partsOf(topic: ChainMessage['topic'], document: unknown): Omit<ChainMes
 }
 
 /** One step's messages, always the same, so that a step can be taken up in the middle. The block comes last. */
-export function messagesOf(config: ChainConfig, action: Action, block: FollowedBlock): ChainMessage[] {
+export function messagesOf(config: ChainConfig, action: Action, block: FollowedBlock, first: number): ChainMessage[] {
   const executed = { block, senders: block.senders, receipts: block.receipts }
   const receipts = blockReceiptsJson(config, executed)
   const logs = blockLogsJson(executed).map((log) => ({ ...log, removed: action === 'reverted' }))
@@ -47,6 +49,6 @@ export function messagesOf(config: ChainConfig, action: Action, block: FollowedB
     ...partsOf('block', blockJson(executed, true)),
   ]
   const { number, hash, parentHash } = block.header
-  const step = { action, number, hash: toHex(hash), parentHash: toHex(parentHash) }
+  const step = { action, number, hash: toHex(hash), parentHash: toHex(parentHash), first }
   return parts.map((part, index) => ({ ...part, mark: { ...step, remaining: parts.length - 1 - index } }))
 }

@@ -12,7 +12,8 @@ export interface Step {
 /** The head of the chain that a consumer has built from the stream. */
 function tipOf({ action, number, hash, parentHash }: Mark, first: number): BlockId | undefined {
   if (action === 'applied') return { number, hash: fromHex(hash) }
-  return number > first ? { number: number - 1, hash: fromHex(parentHash) } : undefined
+  // A stream that does not record its first block may have begun before `first`.
+  return number !== first ? { number: number - 1, hash: fromHex(parentHash) } : undefined
 }
 
 /**

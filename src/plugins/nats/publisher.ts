@@ -31,7 +31,7 @@ function findBlock({ chain }: Context, { applied, reverted }: ChainBatch, hash: 
 export function startPublisher(context: Context): void {
   const { settings, chain, store, clock, log, metrics } = context
   const destination = destinationOf(settings)
-  const first = settings['nats.from']
+  const from = settings['nats.from']
   const published = metrics.counter({ name: 'nats_messages_total', help: 'Messages published', labels: ['action'] })
   const failures = metrics.counter({ name: 'nats_failures_total', help: 'Failed attempts to publish' })
   let stream: Stream | undefined
@@ -47,9 +47,12 @@ export function startPublisher(context: Context): void {
   async function publish(to: Stream, batch: ChainBatch): Promise<Position> {
     const last = batch.applied.at(-1)?.header.number ?? -1
     for (;;) {
-      const step = nextStep(chain, to.position.mark, first, last)
+      const { mark } = to.position
+      // A stream that has begun keeps its first block, whatever the flag says by now.
+      const first = mark?.first ?? from
+      const step = nextStep(chain, mark, first, last)
       if (!step) return to.position
-      const messages = messagesOf(chain.config, step.action, findBlock(context, batch, step.hash))
+      const messages = messagesOf(chain.config, step.action, findBlock(context, batch, step.hash), first)
       for (const message of messages.slice(-(step.remaining ?? messages.length))) {
         await to.append(message)
         published.add(1, { action: step.action })
@@ -73,5 +76,5 @@ export function startPublisher(context: Context): void {
     }
   }
 
-  context.follow({ from: first, prepare, commit: (_, position) => store.set(POSITION_KEY, position) })
+  context.follow({ from, prepare, commit: (_, position) => store.set(POSITION_KEY, position) })
 }

@@ -34,6 +34,7 @@ function headersOf({ mark, part }: ChainMessage): MsgHdrs {
   all.set('Keelson-Number', String(mark.number))
   all.set('Keelson-Hash', mark.hash)
   all.set('Keelson-Parent', mark.parentHash)
+  all.set('Keelson-First', String(mark.first))
   all.set('Keelson-Remaining', String(mark.remaining))
   all.set('Keelson-Part', part)
   return all
@@ -46,6 +47,7 @@ function markOf(all: MsgHdrs): Mark {
     number: Number(all.get('Keelson-Number')),
     hash: all.get('Keelson-Hash') as Hex,
     parentHash: all.get('Keelson-Parent') as Hex,
+    first: all.has('Keelson-First') ? Number(all.get('Keelson-First')) : undefined,
     remaining: Number(all.get('Keelson-Remaining')),
   }
 }

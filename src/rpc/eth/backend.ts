@@ -29,10 +29,11 @@ export interface Retention {
 }
 
 /** Where the methods get the chain from. A full node reads its database; nothing here needs the data to be at hand. */
-export interface ChainSource
-  extends Pick<ChainReader, 'config' | 'genesis' | 'head' | 'safe' | 'finalized' | 'oldestState'> {
+export interface ChainSource extends Pick<ChainReader, 'config' | 'genesis' | 'head' | 'safe' | 'finalized'> {
   /** Tells when the head has moved. */
   readonly updates: Subscribable<unknown>
+  /** The block that a sync took the head to from the genesis, or 0. */
+  pivot(): number
   header(ref: BlockRef): Eventually<Header | undefined>
   isCanonical(block: BlockId): Eventually<boolean>
   totalDifficulty(hash: Hash): Eventually<bigint | undefined>

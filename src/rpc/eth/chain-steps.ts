@@ -26,12 +26,14 @@ export async function walkFrom(source: ChainSource, start: Header, maxBlocks: nu
   let reached = start
   while (!(await source.isCanonical(reached))) {
     steps.push({ header: reached, removed: true })
+    const parent = await source.header(reached.parentHash)
     // A branch that has been pruned cannot be followed back, so the watcher starts afresh.
-    reached = (await source.header(reached.parentHash)) ?? source.head()
+    if (!parent) return { steps: steps.reverse(), reached: source.head(), hasGap: true }
+    reached = parent
   }
   steps.reverse()
   // A fast or snap sync stores blocks beyond the head, and then leaps from the genesis to its pivot.
-  const pivot = reached.number === 0 ? source.oldestState() : 0
+  const pivot = reached.number === 0 ? source.pivot() : 0
   if (pivot > 0) reached = (await source.header(pivot - 1)) ?? reached
   for (let count = 0; count < maxBlocks && reached.number < source.head().number; count++) {
     const next = await source.header(reached.number + 1)

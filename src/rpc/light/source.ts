@@ -93,7 +93,7 @@ export function lightSource(parts: LightChain): ChainSource {
     head: () => chain.head(),
     safe: () => trusted.marked.safe ?? chain.safe(),
     finalized: () => trusted.marked.finalized ?? chain.finalized(),
-    oldestState: () => chain.oldestState(),
+    pivot: () => chain.oldestState(),
     header: (ref) => headers.find(ref),
     isCanonical: (block) => headers.isCanonical(block),
     totalDifficulty: (hash) => headers.totalDifficulty(hash),

@@ -1,6 +1,7 @@
 import type { JobRunner } from '../../chain/jobs.ts'
 import { RECENT_STATES } from '../../chain/past-states.ts'
-import type { ChainReader } from '../../chain/types.ts'
+import { onPivot } from '../../chain/pivot.ts'
+import type { ChainReader, ChainWriter } from '../../chain/types.ts'
 import { decodeBlock } from '../../primitives/block.ts'
 import { type Key, keyOf } from '../../primitives/bytes.ts'
 import type { Header } from '../../primitives/header.ts'
@@ -22,7 +23,7 @@ const THREAD_START_MS = 2 * SECOND_MS
 
 export interface LocalChain {
   readonly chain: ChainReader
-  readonly updates: ChainSource['updates']
+  readonly updates: ChainWriter['updates']
   readonly jobs: JobRunner
   readonly clock: Clock
   /** In blocks. Infinite for an archive. */
@@ -71,6 +72,11 @@ export function localSource(local: LocalChain): ChainSource {
     return send({ name, at, input }) as Promise<OutputOf<typeof name>>
   }
 
+  let pivot = 0
+  onPivot(chain, local.updates, ({ number }) => {
+    pivot = number
+  })
+
   return {
     config: chain.config,
     genesis: chain.genesis,
@@ -78,7 +84,7 @@ export function localSource(local: LocalChain): ChainSource {
     head: () => chain.head(),
     safe: () => chain.safe(),
     finalized: () => chain.finalized(),
-    oldestState: () => chain.oldestState(),
+    pivot: () => pivot,
     header: (ref) => chain.header(ref),
     isCanonical: (block) => chain.isCanonical(block),
     totalDifficulty: (hash) => chain.totalDifficulty(hash),
