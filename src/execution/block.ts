@@ -95,9 +95,7 @@ export class BlockExecution {
     }
     for (const { address, amount } of closing.rewards) state.addBalance(state.accountAt(address), amount)
     state.endTransaction()
-    const requests = block.rules.requests
-      ? collectRequests(block, this.env.config.depositContractAddress, receipts)
-      : undefined
+    const requests = block.rules.requests ? collectRequests(block, this.env.config, receipts) : undefined
     this.flush()
     return { receipts, gasUsed, blobGasUsed, requests }
   }
@@ -118,7 +116,8 @@ export class BlockExecution {
     }
   }
 
-  private flush(): void {
+  /** Lets the state see the changes so far. */
+  flush(): void {
     this.state.apply(this.block.state.takeWrites())
   }
 }

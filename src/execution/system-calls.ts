@@ -4,6 +4,7 @@ import type { BlockContext } from '../evm/context.ts'
 import type { MessageResult } from '../evm/message.ts'
 import { wordOf } from '../evm/word.ts'
 import { type Address, type Bytes, EMPTY_BYTES, fromHex, toHex } from '../primitives/bytes.ts'
+import { type ChainConfig, requestContract, STANDARD_REQUEST_CONTRACTS } from '../primitives/chain-config.ts'
 import { InvalidBlockError } from '../primitives/invalid-block.ts'
 import type { Receipt } from '../primitives/receipt.ts'
 import type { ExecutionRequest } from '../primitives/requests.ts'
@@ -17,10 +18,10 @@ export const SYSTEM_CONTRACTS = {
   beaconRoots: fromHex('0x000f3df6d732807ef1319fb7b8bb8522d0beac02'),
   /** EIP-2935. */
   blockHashes: fromHex('0x0000f90827f1c53a10cb7a02335b175320002935'),
-  /** EIP-7002. */
-  withdrawalRequests: fromHex('0x00000961ef480eb55e80d19ad83579a64c007002'),
-  /** EIP-7251. */
-  consolidationRequests: fromHex('0x0000bbddc7ce488642fb579f8b00f3a590007251'),
+  /** EIP-7002, unless the chain's config moves it. */
+  withdrawalRequests: STANDARD_REQUEST_CONTRACTS.withdrawalRequestContractAddress,
+  /** EIP-7251, likewise. */
+  consolidationRequests: STANDARD_REQUEST_CONTRACTS.consolidationRequestContractAddress,
 } as const
 
 /** Undefined if the contract is not there. */
@@ -67,15 +68,15 @@ function dequeue(block: BlockContext, contract: Address): Bytes {
 /** EIP-7685: deposits, withdrawals and consolidations, which are types 0, 1 and 2. */
 export function collectRequests(
   block: BlockContext,
-  depositContract: Address,
+  config: ChainConfig,
   receipts: readonly Receipt[],
 ): ExecutionRequest[] {
   // Under Clique no beacon chain would act on them, so there are none, and no contract can halt the chain.
   if (!block.rules.proofOfStake) return []
   const byType = [
-    depositsIn(receipts, depositContract),
-    dequeue(block, SYSTEM_CONTRACTS.withdrawalRequests),
-    dequeue(block, SYSTEM_CONTRACTS.consolidationRequests),
+    depositsIn(receipts, config.depositContractAddress),
+    dequeue(block, requestContract(config, 'withdrawalRequestContractAddress')),
+    dequeue(block, requestContract(config, 'consolidationRequestContractAddress')),
   ]
   return byType.flatMap((data, type) => (data.length === 0 ? [] : [Buffer.concat([Buffer.of(type), data])]))
 }

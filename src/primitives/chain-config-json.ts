@@ -4,12 +4,16 @@ import {
   type BlobParameters,
   type ChainConfig,
   DEFAULT_CLIQUE_EPOCH,
+  REQUEST_CONTRACTS,
+  type RequestContract,
+  STANDARD_REQUEST_CONTRACTS,
   TIME_FORKS,
   type TimeFork,
 } from './chain-config.ts'
 import { jsonInteger } from './exact-json.ts'
-import { BESU_PETERSBURG_KEY, FORK_KEYS, isUnknownForkKey, readForkSchedule } from './fork-schedule.ts'
+import { FORK_KEYS, isUnknownForkKey, readForkSchedule } from './fork-schedule.ts'
 import { JsonField } from './json-field.ts'
+import { type Dialect, dialectOf, FOREIGN_KEYS, refuseForeignRules } from './other-clients.ts'
 
 const KEYS = [
   'chainId',
@@ -19,65 +23,33 @@ const KEYS = [
   'terminalTotalDifficultyPassed',
   'blobSchedule',
   'depositContractAddress',
+  ...REQUEST_CONTRACTS,
   ...FORK_KEYS,
+  ...FOREIGN_KEYS,
 ]
 const CLIQUE_KEYS = ['period', 'epoch', 'blockPeriodSeconds', 'epochLength', 'createEmptyBlocks']
+/** Besu's, for a file that gives none. geth's is zero. */
+const BESU_CLIQUE_PERIOD_SECONDS = 15
 
-const FOREIGN_ENGINES = {
-  ibft: 'IBFT',
-  ibft2: 'IBFT 2.0',
-  istanbul: 'Istanbul BFT (IBFT)',
-  qbft: 'QBFT',
-  aura: 'Aura',
-  parlia: 'Parlia',
-  bor: 'Bor',
-  optimism: 'OP Stack',
-}
-
-/** Other clients' settings that change which blocks are valid, each with the value that changes nothing. */
-const FOREIGN_SETTINGS = {
-  zeroBaseFee: 'false',
-  fixedBaseFee: 'false',
-  contractSizeLimit: '24576',
-  evmStackSize: '1024',
-  ecCurve: 'secp256k1',
-  isQuorum: 'false',
-  enableVerkleAtGenesis: 'false',
-  enableUBTAtGenesis: 'false',
-}
-
-function refuseForeignRules(config: JsonField): void {
-  for (const [key, name] of Object.entries(FOREIGN_ENGINES)) {
-    const field = config.optional(key)
-    if (field) throw field.error(`asks for ${name}, but Keelson has only Ethash, Clique and proof of stake`)
-  }
-  const changed = Object.entries(FOREIGN_SETTINGS).flatMap(([key, harmless]) => {
-    const field = config.optional(key)
-    return field && String(field.value).trim().toLowerCase() !== harmless ? [field] : []
-  })
-  const foreign =
-    changed[0] ??
-    config.optional('ethash')?.optional('fixedDifficulty') ??
-    config.optional('transitions')?.entries()[0]?.[1]
-  if (foreign) throw foreign.error('changes the rules in a way that Keelson does not support')
-}
-
-function readEngine(config: JsonField): ChainConfig['engine'] {
+function readEngine(config: JsonField, dialect: Dialect): ChainConfig['engine'] {
   const clique = config.optional('clique')
   if (!clique) return { kind: 'ethash' }
   const skipsEmptyBlocks = clique.optional('createEmptyBlocks')?.boolean() === false
+  const usualPeriod = dialect === 'besu' ? BESU_CLIQUE_PERIOD_SECONDS : 0
   return {
     kind: 'clique',
-    period: clique.optional('period', 'blockPeriodSeconds')?.count() ?? 0,
-    epoch: clique.optional('epoch', 'epochLength')?.count() || DEFAULT_CLIQUE_EPOCH,
+    period: clique.eitherNumber('period', 'blockPeriodSeconds')?.count() ?? usualPeriod,
+    epoch: clique.eitherNumber('epoch', 'epochLength')?.count() || DEFAULT_CLIQUE_EPOCH,
     ...(skipsEmptyBlocks && { skipsEmptyBlocks }),
   }
 }
 
-function dialectOf(config: JsonField): 'geth' | 'besu' {
-  const mark =
-    config.optional('clique')?.optional('blockPeriodSeconds', 'epochLength') ?? config.optional(BESU_PETERSBURG_KEY)
-  return mark ? 'besu' : 'geth'
+function readMovedContracts(config: JsonField): Pick<ChainConfig, RequestContract> {
+  const moved = REQUEST_CONTRACTS.flatMap((key) => {
+    const address = config.optional(key)?.bytes(20)
+    return address && !address.equals(STANDARD_REQUEST_CONTRACTS[key]) ? [[key, address]] : []
+  })
+  return Object.fromEntries(moved)
 }
 
 function readBlobParameters(entry: JsonField): BlobParameters {
@@ -106,18 +78,22 @@ const unknownForks = (config: JsonField): [string, JsonField][] =>
 
 function readKnownSettings(config: JsonField): ChainConfig {
   refuseForeignRules(config)
-  const schedule = readForkSchedule(config, dialectOf(config))
+  const dialect = dialectOf(config)
+  const schedule = readForkSchedule(config, dialect)
   const terminalTotalDifficulty = config.optional('terminalTotalDifficulty')?.uint(256)
   const passed = config.optional('terminalTotalDifficultyPassed')?.boolean() ?? false
   return {
     chainId: config.field('chainId').uint(256),
-    engine: readEngine(config),
+    engine: readEngine(config, dialect),
     ...schedule,
-    daoForkSupport: config.optional('daoForkSupport')?.boolean() ?? false,
+    // Besu has no such key: it takes the fork, unless that is at block 0.
+    daoForkSupport:
+      config.optional('daoForkSupport')?.boolean() ?? (dialect === 'besu' && !!schedule.forkBlocks.daoFork),
     terminalTotalDifficulty,
     terminalTotalDifficultyPassed: passed && terminalTotalDifficulty !== undefined,
     blobSchedule: readBlobSchedule(config, schedule.forkTimes),
     depositContractAddress: config.optional('depositContractAddress')?.bytes(20) ?? ZERO_ADDRESS,
+    ...readMovedContracts(config),
   }
 }
 
@@ -162,6 +138,13 @@ export function chainConfigToJson(config: ChainConfig): Record<string, unknown> 
   if (terminalTotalDifficulty !== undefined) json.terminalTotalDifficulty = jsonInteger(terminalTotalDifficulty)
   if (config.terminalTotalDifficultyPassed) json.terminalTotalDifficultyPassed = true
   json.depositContractAddress = toHex(config.depositContractAddress)
+  for (const key of REQUEST_CONTRACTS) {
+    const address = config[key]
+    if (!address) continue
+    json[key] = toHex(address)
+    // The key marks the file as Besu's, where the default is the other side.
+    if (config.forkBlocks.daoFork) json.daoForkSupport = config.daoForkSupport
+  }
   const blobEntries = Object.entries(config.blobSchedule).map(([fork, blobs]) => [
     fork,
     { ...blobs, baseFeeUpdateFraction: jsonInteger(blobs.baseFeeUpdateFraction) },

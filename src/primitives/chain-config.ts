@@ -1,4 +1,4 @@
-import type { Address } from './bytes.ts'
+import { type Address, fromHex } from './bytes.ts'
 import type { PresetName } from './presets.ts'
 
 /** Forks that start at a block number, in order. A genesis file names each with `Block` appended. */
@@ -46,6 +46,16 @@ export const STANDARD_BLOBS = {
   prague: { target: 6, max: 9, baseFeeUpdateFraction: 5_007_716n },
 } as const satisfies ChainConfig['blobSchedule']
 
+/** EIP-7002's and EIP-7251's, by the key of a genesis file with which Besu lets a chain move them. */
+export const STANDARD_REQUEST_CONTRACTS = {
+  withdrawalRequestContractAddress: fromHex('0x00000961ef480eb55e80d19ad83579a64c007002'),
+  consolidationRequestContractAddress: fromHex('0x0000bbddc7ce488642fb579f8b00f3a590007251'),
+} as const
+
+export type RequestContract = keyof typeof STANDARD_REQUEST_CONTRACTS
+
+export const REQUEST_CONTRACTS = Object.keys(STANDARD_REQUEST_CONTRACTS) as readonly RequestContract[]
+
 export interface CliqueConfig {
   readonly kind: 'clique'
   /** Seconds between blocks. Zero seals only when there are transactions. */
@@ -69,10 +79,17 @@ export interface ChainConfig {
   /** A fork with no entry keeps the parameters of the one before. */
   readonly blobSchedule: Readonly<Partial<Record<TimeFork, BlobParameters>>>
   readonly depositContractAddress: Address
+  /** These two are set only where they are not the standard ones. Read them with `requestContract`. */
+  readonly withdrawalRequestContractAddress?: Address | undefined
+  readonly consolidationRequestContractAddress?: Address | undefined
   /** Set only by a preset. A chain from a genesis file is private, even if the file is a public network's. */
   readonly preset?: PresetName | undefined
   /** A scheduled fork whose rules Keelson lacks. It counts in the fork ID, and the chain stops before it. */
   readonly unsupportedFork?: { readonly name: string; readonly time: bigint } | undefined
+}
+
+export function requestContract(config: ChainConfig, contract: RequestContract): Address {
+  return config[contract] ?? STANDARD_REQUEST_CONTRACTS[contract]
 }
 
 export function isBlockForkActive(config: ChainConfig, fork: BlockFork | FeatureFork, number: number): boolean {

@@ -5,6 +5,8 @@ import {
   FEATURE_FORKS,
   isBlockForkActive,
   isTimeForkActive,
+  REQUEST_CONTRACTS,
+  requestContract,
   TIME_FORKS,
 } from './chain-config.ts'
 import { type Header, isProofOfStake } from './header.ts'
@@ -60,6 +62,12 @@ function settingsAt(head: Header, totalDifficulty: bigint | undefined): Setting[
       valueIn: (config) => toHex(config.depositContractAddress),
       applied: (config) => isTimeForkActive(config, 'prague', head),
     },
+    ...REQUEST_CONTRACTS.map<Setting>((name) => ({
+      name,
+      valueIn: (config) => toHex(requestContract(config, name)),
+      // They are not called under Clique.
+      applied: (config) => isTimeForkActive(config, 'prague', head) && isProofOfStake(head),
+    })),
   ]
 }
 

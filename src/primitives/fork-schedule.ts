@@ -8,6 +8,7 @@ import {
   type TimeFork,
 } from './chain-config.ts'
 import type { JsonField } from './json-field.ts'
+import { type Dialect, FOREIGN_KEYS } from './other-clients.ts'
 
 type Schedule = Pick<ChainConfig, 'forkBlocks' | 'forkTimes'>
 
@@ -26,18 +27,27 @@ const STEPS: readonly Step[] = [
 /** Forks that a chain may leave out and still go on to later ones. */
 const SKIPPABLE = /^(daoFork|.*Glacier|mergeNetsplit|bpo\d)$/
 
-export const BESU_PETERSBURG_KEY = 'constantinopleFixBlock'
+const BESU_PETERSBURG_KEY = 'constantinopleFixBlock'
+
+/** Names that earlier clients had for a fork. Today's pass over them, so today's name wins. */
+const FORMER_KEYS: Partial<Record<Step['fork'], readonly string[]>> = {
+  london: ['eip1559Block'],
+  mergeNetsplit: ['mergeForkBlock', 'preMergeForkBlock', 'parisBlock'],
+}
 
 export const FORK_KEYS: readonly string[] = [
   ...STEPS.map((step) => step.key),
   ...FEATURE_FORKS.map((fork) => `${fork}Block`),
   BESU_PETERSBURG_KEY,
+  ...Object.values(FORMER_KEYS).flat(),
+  'frontierBlock',
 ]
 
 /** Whether a key of `config` schedules a fork that Keelson lacks. */
 export function isUnknownForkKey(key: string): boolean {
   const folded = key.trim().toLowerCase()
-  return /(block|time|timestamp)$/.test(folded) && !FORK_KEYS.some((name) => name.toLowerCase() === folded)
+  const isKnown = [...FORK_KEYS, ...FOREIGN_KEYS].some((name) => name.toLowerCase() === folded)
+  return /(block|time|timestamp)$/.test(folded) && !isKnown
 }
 
 type Starts = Map<Step['fork'], bigint>
@@ -45,12 +55,23 @@ type Starts = Map<Step['fork'], bigint>
 function readStarts(config: JsonField): Starts {
   const starts: Starts = new Map()
   for (const { fork, unit, key } of STEPS) {
-    const field = fork === 'petersburg' ? config.optional(key, BESU_PETERSBURG_KEY) : config.optional(key)
+    const field =
+      fork === 'petersburg'
+        ? config.eitherNumber(key, BESU_PETERSBURG_KEY)
+        : (config.optional(key) ?? config.optional(...(FORMER_KEYS[fork] ?? [])))
     if (field) starts.set(fork, field.uint(unit === 'Block' ? 53 : 64))
   }
-  const constantinople = starts.get('constantinople')
-  if (constantinople !== undefined && !starts.has('petersburg')) starts.set('petersburg', constantinople)
   return starts
+}
+
+function settlePetersburg(config: JsonField, starts: Starts, dialect: Dialect): void {
+  const constantinople = starts.get('constantinople')
+  if (constantinople === undefined || starts.has('petersburg')) return
+  if (dialect === 'geth') starts.set('petersburg', constantinople)
+  else {
+    const remedy = 'give petersburgBlock, and put it far ahead if the network runs Besu without it'
+    throw config.error(`ends at constantinopleBlock, which brings Petersburg in geth and not in Besu: ${remedy}`)
+  }
 }
 
 /** In Besu a fork brings the earlier ones with it. A timed fork implies the numbered ones only if it starts at 0. */
@@ -92,9 +113,12 @@ function readFeatures(config: JsonField, starts: Starts): [string, number][] {
   })
 }
 
-export function readForkSchedule(config: JsonField, dialect: 'geth' | 'besu'): Schedule {
+export function readForkSchedule(config: JsonField, dialect: Dialect): Schedule {
+  const frontier = config.optional('frontierBlock')
+  if (frontier?.count()) throw frontier.error('must be 0')
   const starts = readStarts(config)
   if (dialect === 'besu') implyEarlierForks(starts)
+  settlePetersburg(config, starts, dialect)
   checkOrder(config, starts)
   const scheduled = (forks: readonly Step['fork'][]): Step['fork'][] => forks.filter((fork) => starts.has(fork))
   return {

@@ -6,6 +6,7 @@ import { MiB } from '../runtime/units.ts'
 import {
   EMPTY_BYTES,
   fromBigInt,
+  type Hash,
   isZero,
   type Key,
   keyOf,
@@ -22,6 +23,7 @@ import type { Genesis, GenesisAccount } from './genesis.ts'
 import { BLANK_HEADER } from './header.ts'
 import { JsonField } from './json-field.ts'
 import { EMPTY_TRIE_ROOT } from './keccak.ts'
+import { type Dialect, dialectOf, ignoredSettings } from './other-clients.ts'
 import { EMPTY_REQUESTS_HASH } from './requests.ts'
 import { rulesAt } from './rules.ts'
 import type { SlotWrite } from './world-state.ts'
@@ -44,7 +46,14 @@ const QUANTITY_FIELDS = [
 ] as const
 
 const BYTES_FIELDS = ['parentHash', 'coinbase', 'extraData', 'mixHash', 'nonce'] as const
+const HEX_TO_BESU = ['difficulty', 'nonce', 'blobGasUsed', 'excessBlobGas']
 const ACCOUNT_FIELDS = ['balance', 'nonce', 'code', 'storage']
+
+/** A number that Besu takes for hex even without `0x`. A file with its keys may be meant for geth as well. */
+function unambiguous(number: JsonField | undefined, dialect: Dialect): JsonField | undefined {
+  if (dialect === 'geth' || !number || !/^0*[1-9]\d+$/.test(String(number.value).trim())) return number
+  throw number.error('is hex to Besu and decimal to geth: write it in hex after 0x')
+}
 
 function readStorage(storage: JsonField | undefined): SlotWrite[] {
   const slots = new Map<Key, SlotWrite>()
@@ -55,27 +64,29 @@ function readStorage(storage: JsonField | undefined): SlotWrite[] {
   return [...slots.values()].filter(({ value }) => !isZero(value))
 }
 
-function readAccount(name: string, account: JsonField): GenesisAccount {
+function readAccount(name: string, account: JsonField, dialect: Dialect): GenesisAccount {
   account.refuseSlips(ACCOUNT_FIELDS)
   const code = account.optional('code')
-  // Without code, an account that lacks a balance is a slip of the pen.
-  const balance = code ? account.optional('balance') : account.field('balance')
+  // Without code, an account that lacks a balance is a slip of the pen, except to Besu.
+  const balance = code || dialect === 'besu' ? account.optional('balance') : account.field('balance')
   return {
     address: new JsonField(name, `the address in ${account.path}`).bytes(20),
     balance: balance?.uint(256) ?? 0n,
-    nonce: account.optional('nonce')?.uint(64) ?? 0n,
+    nonce: unambiguous(account.optional('nonce'), dialect)?.uint(64) ?? 0n,
     code: code?.bytes() ?? EMPTY_BYTES,
     storage: readStorage(account.optional('storage')),
   }
 }
 
 /** As in geth, the last spelling of an address wins. */
-function readAlloc(alloc: JsonField): GenesisAccount[] {
-  const accounts = alloc.entries().map(([name, account]) => readAccount(name, account))
+function readAlloc(root: JsonField, dialect: Dialect): GenesisAccount[] {
+  const alloc = dialect === 'besu' ? root.optional('alloc') : root.field('alloc')
+  const accounts = alloc?.entries().map(([name, account]) => readAccount(name, account, dialect)) ?? []
   return [...new Map(accounts.map((account) => [keyOf(account.address), account])).values()]
 }
 
-function readHeader(root: JsonField, config: ChainConfig): Genesis['header'] {
+function readHeader(root: JsonField, config: ChainConfig, dialect: Dialect): Genesis['header'] {
+  for (const name of HEX_TO_BESU) unambiguous(root.optional(name), dialect)
   const number = root.optional('number')
   if (number?.count()) throw number.error('must be 0')
   const { stateRoot: _, ...blank } = BLANK_HEADER
@@ -84,7 +95,8 @@ function readHeader(root: JsonField, config: ChainConfig): Genesis['header'] {
     parentHash: root.optional('parentHash')?.bytes(32) ?? ZERO_HASH,
     coinbase: root.optional('coinbase')?.bytes(20) ?? ZERO_ADDRESS,
     difficulty: root.field('difficulty').uint(256),
-    gasLimit: root.field('gasLimit').uint(64) || DEFAULT_GAS_LIMIT,
+    gasLimit:
+      (root.optional('gasLimit') ?? root.optional('gasTarget') ?? root.field('gasLimit')).uint(64) || DEFAULT_GAS_LIMIT,
     gasUsed: root.optional('gasUsed')?.uint(64) ?? 0n,
     timestamp: root.optional('timestamp')?.uint(64) ?? 0n,
     extraData: root.optional('extraData')?.bytes() ?? EMPTY_BYTES,
@@ -98,15 +110,20 @@ function readHeader(root: JsonField, config: ChainConfig): Genesis['header'] {
     baseFeePerGas: root.optional('baseFeePerGas')?.uint(256) ?? (rules.baseFee ? INITIAL_BASE_FEE : undefined),
     withdrawalsRoot: rules.withdrawals ? EMPTY_TRIE_ROOT : undefined,
     blobGasUsed: rules.blobs ? (root.optional('blobGasUsed')?.uint(64) ?? 0n) : undefined,
-    excessBlobGas: readExcessBlobGas(root, rules.blobs !== undefined),
-    parentBeaconBlockRoot: rules.beaconRoot ? ZERO_HASH : undefined,
+    excessBlobGas: readExcessBlobGas(root, rules.blobs !== undefined, dialect),
+    parentBeaconBlockRoot: rules.beaconRoot ? readBeaconRoot(root, dialect) : undefined,
     requestsHash: rules.requests ? EMPTY_REQUESTS_HASH : undefined,
   }
 }
 
-function readExcessBlobGas(root: JsonField, hasBlobs: boolean): bigint | undefined {
+/** geth passes over it, so it counts only in a file of Besu's. */
+function readBeaconRoot(root: JsonField, dialect: Dialect): Hash {
+  return (dialect === 'besu' ? root.optional('parentBeaconBlockRoot')?.word() : undefined) ?? ZERO_HASH
+}
+
+function readExcessBlobGas(root: JsonField, hasBlobs: boolean, dialect: Dialect): bigint | undefined {
   const excess = root.optional('excessBlobGas')
-  if (excess && !hasBlobs) {
+  if (excess && !hasBlobs && dialect === 'geth') {
     throw excess.error('is set before Cancun, which versions of geth hash differently: remove it')
   }
   return hasBlobs ? (excess?.uint(64) ?? 0n) : undefined
@@ -115,7 +132,9 @@ function readExcessBlobGas(root: JsonField, hasBlobs: boolean): bigint | undefin
 function readGenesis(root: JsonField): Genesis {
   root.refuseSlips(['config', 'alloc', ...QUANTITY_FIELDS, ...BYTES_FIELDS])
   const config = readChainConfig(root.field('config'))
-  const header = readHeader(root, config)
+  const dialect = dialectOf(root.field('config'))
+  const ignored = ignoredSettings(root.field('config'))
+  const header = readHeader(root, config, dialect)
   const startsMerged = header.difficulty >= (config.terminalTotalDifficulty ?? Number.POSITIVE_INFINITY)
   if (config.engine.kind === 'clique' && !startsMerged && header.extraData.length < MIN_CLIQUE_EXTRA_DATA_BYTES) {
     throw root.field('extraData').error("must be 32 bytes of vanity, each Clique signer's address, and 65 zero bytes")
@@ -123,7 +142,8 @@ function readGenesis(root: JsonField): Genesis {
   return {
     config: startsMerged ? { ...config, terminalTotalDifficultyPassed: true } : config,
     header,
-    alloc: readAlloc(root.field('alloc')),
+    alloc: readAlloc(root, dialect),
+    ...(ignored.length > 0 && { ignored }),
   }
 }
 

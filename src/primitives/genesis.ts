@@ -16,4 +16,6 @@ export interface Genesis {
   readonly config: ChainConfig
   readonly header: Omit<HeaderFields, 'stateRoot'>
   readonly alloc: readonly GenesisAccount[]
+  /** What its file has for other clients and Keelson passes over, in words for a warning. */
+  readonly ignored?: readonly string[] | undefined
 }

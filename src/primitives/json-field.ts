@@ -43,6 +43,15 @@ export class JsonField {
     return this.entries().findLast(([name]) => wanted.includes(name.trim().toLowerCase()))?.[1]
   }
 
+  /** A number that two clients know by different names. Where both are given they must agree. */
+  eitherNumber(name: string, synonym: string): JsonField | undefined {
+    const [first, second] = [this.optional(name), this.optional(synonym)]
+    if (first && second && first.uint(256) !== second.uint(256)) {
+      throw second.error(`is another name for ${first.path}, and differs from it: remove one`)
+    }
+    return first ?? second
+  }
+
   field(name: string): JsonField {
     const member = this.optional(name)
     if (!member) throw this.child(name, undefined).error('is missing')
