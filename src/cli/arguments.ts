@@ -1,13 +1,14 @@
 import { parseArgs } from 'node:util'
-import type { Flag, SettingValue, SettingValues } from '../plugin/flags.ts'
-import { type FlagTable, parseSetting } from '../plugin/host/settings.ts'
+import type { FlagTable } from '../plugin/host/settings.ts'
 import { KeelsonError } from '../runtime/errors.ts'
 import { closest } from '../runtime/suggest.ts'
-import { describeGethFlag } from './geth-flags.ts'
+import { isFlagOfLackingCommand } from './geth-commands.ts'
+import { UNDECLARED_FLAGS } from './geth-flags.ts'
+import { Reading } from './reading.ts'
 
 export interface Arguments {
-  readonly values: SettingValues
-  /** The command and its arguments. */
+  readonly reading: Reading
+  /** The command and its arguments. If a flag is unknown, one of them may be its value. */
   readonly words: readonly string[]
 }
 
@@ -17,10 +18,10 @@ export function usageError(message: string): KeelsonError {
   return new KeelsonError('BAD_USAGE', message)
 }
 
-function unknownFlag(name: string, flags: FlagTable): KeelsonError {
-  const meant = closest(name, flags.keys())
-  const hint = meant ? `did you mean --${meant}?` : 'see keelson --help'
-  return usageError(describeGethFlag(name, meant) ?? `unknown flag --${name}; ${hint}`)
+function unknownFlag(name: string, flags: FlagTable): string {
+  const meant = closest(name, flags.keys()) ?? closest(name, UNDECLARED_FLAGS.keys())
+  if (isFlagOfLackingCommand(name)) return `--${name} is for a geth command that Keelson lacks`
+  return `unknown flag --${name}; ${meant ? `did you mean --${meant}?` : 'see keelson --help'}`
 }
 
 /** As in geth, a flag may have one dash or two. */
@@ -32,28 +33,26 @@ function withTwoDashes(args: readonly string[], isFlag: (name: string) => boolea
   })
 }
 
-/** With `unknown: 'ignore'`, only the values are to be trusted: a word may be the value of an ignored flag. */
-export function parseArguments(args: readonly string[], flags: FlagTable, unknown: 'refuse' | 'ignore'): Arguments {
-  const byName = new Map<string, readonly [string, Flag]>()
-  for (const [name, flag] of flags) for (const alias of [name, ...(flag.aliases ?? [])]) byName.set(alias, [name, flag])
+export function parseArguments(args: readonly string[], flags: FlagTable): Arguments {
+  const spellings = new Map<string, { name: string; isSwitch: boolean }>()
+  for (const [name, { isSwitch }] of UNDECLARED_FLAGS) spellings.set(name, { name, isSwitch })
+  for (const [name, { type, aliases = [] }] of flags) {
+    for (const alias of [name, ...aliases]) spellings.set(alias, { name, isSwitch: type === 'boolean' })
+  }
   const options = Object.fromEntries(
-    [...byName].map(([name, [, { type }]]) => [name, { type: type === 'boolean' ? type : 'string' } as const]),
+    [...spellings].map(([spelling, { isSwitch }]) => [spelling, { type: isSwitch ? 'boolean' : 'string' } as const]),
   )
-  const normalised = withTwoDashes(args, (name) => byName.has(name))
+  const normalised = withTwoDashes(args, (name) => spellings.has(name))
   const { tokens, positionals } = parseArgs({ args: normalised, options, strict: false, tokens: true })
 
-  const values: Record<string, SettingValue> = {}
+  const reading = new Reading(flags, 'BAD_USAGE')
   for (const token of tokens) {
     if (token.kind !== 'option') continue
-    const known = token.rawName.startsWith('--') && byName.get(token.name)
-    if (!known && unknown === 'ignore') continue
-    if (!known) throw unknownFlag((normalised[token.index] ?? '').replace(/^-+|=.*/gs, ''), flags)
-    const [name, flag] = known
+    const known = token.rawName.startsWith('--') && spellings.get(token.name)
     const isMissing = token.value === undefined || (!token.inlineValue && token.value.startsWith('--'))
-    if (isMissing && flag.type !== 'boolean') throw usageError(`${token.rawName} needs a value`)
-    const value = parseSetting(flag, token.value ?? true, token.rawName)
-    const earlier = values[name]
-    values[name] = Array.isArray(earlier) ? earlier.concat(value) : value
+    if (!known) reading.refuse(unknownFlag((normalised[token.index] ?? '').replace(/^-+|=.*/gs, ''), flags))
+    else if (isMissing && !known.isSwitch) reading.refuse(`${token.rawName} needs a value`)
+    else reading.take(known.name, token.value ?? true, token.rawName)
   }
-  return { values, words: positionals }
+  return { reading, words: positionals }
 }

@@ -1,9 +1,10 @@
 import type { Command } from '../plugin/command.ts'
+import { expandHome } from '../plugin/host/settings.ts'
 import type { AnyPlugin } from '../plugin/plugin.ts'
 import { KeelsonError } from '../runtime/errors.ts'
 import { suggestion } from '../runtime/suggest.ts'
 import { usageError } from './arguments.ts'
-import { describeGethCommand } from './geth-flags.ts'
+import { describeGethCommand } from './geth-commands.ts'
 
 export function collectCommands(plugins: readonly AnyPlugin[]): Command[] {
   const commands: Command[] = []
@@ -43,8 +44,9 @@ export function unknownCommand(commands: readonly Command[], [first = '', second
 
 /** The words after the command's name, if their count fits its usage. */
 export function argumentsOf(command: Command, words: readonly string[]): string[] {
-  const args = words.slice(command.name.split(' ').length)
   const { usage = '' } = command
+  const takesPaths = /FILE|DIR|PATH|ENDPOINT|\.json/.test(usage)
+  const args = words.slice(command.name.split(' ').length).map((word) => (takesPaths ? expandHome(word) : word))
   const count = (text: string): number => text.split(/\s+/).filter(Boolean).length
   const counts = [count(usage.replace(/\[.*?\]/g, ''))]
   for (const [group] of usage.matchAll(/\[.*?\]/g)) counts.push((counts.at(-1) ?? 0) + count(group))

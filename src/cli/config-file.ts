@@ -1,9 +1,11 @@
-import { configKeyOf, type SettingValue, type SettingValues } from '../plugin/flags.ts'
-import { type FlagTable, parseSetting } from '../plugin/host/settings.ts'
+import { configKeyOf } from '../plugin/flags.ts'
+import type { FlagTable } from '../plugin/host/settings.ts'
 import { KeelsonError } from '../runtime/errors.ts'
 import { closest, suggestion } from '../runtime/suggest.ts'
 import { readTextFile } from '../runtime/text-file.ts'
-import { type ConfigEntry, isGethGenesisKey, isGethKey, translateGethEntry } from './geth-config.ts'
+import { type ConfigEntry, gethFlagOfKey, isGethKey, refusalOfGethEntry, translateGethEntry } from './geth-config.ts'
+import { UNDECLARED_FLAGS } from './geth-flags.ts'
+import { Reading } from './reading.ts'
 
 export interface ConfigFile {
   readonly path: string
@@ -12,9 +14,6 @@ export interface ConfigFile {
 }
 
 const BACKSLASH_HINT = 'write a Windows path in single quotes, where a backslash is not an escape'
-
-const badConfig = (message: string, options?: ErrorOptions): KeelsonError =>
-  new KeelsonError('BAD_CONFIG', `config file ${message}`, options)
 
 function flatten(table: object, prefix = ''): ConfigEntry[] {
   return Object.entries(table).flatMap(([name, value]) => {
@@ -39,13 +38,12 @@ export async function readConfigFile(path: string): Promise<ConfigFile> {
     // The rest of the message quotes the file, which may hold a secret.
     const reason = cause.message.split('\n')[0]?.replace(/^Invalid TOML document: /, '') ?? ''
     const hint = syntaxHint(reason, text.split('\n')[cause.line - 1] ?? '')
-    throw badConfig(`${path}, line ${cause.line}: ${reason}${hint}`, { cause })
+    throw new KeelsonError('BAD_CONFIG', `config file ${path}, line ${cause.line}: ${reason}${hint}`, { cause })
   }
 }
 
 /** What to tell the user about a key that sets nothing. Undefined for a key of geth's, which is passed over. */
 function adviceOn(key: string, flags: FlagTable): string | undefined {
-  if (isGethGenesisKey(key)) return '; give the genesis to `keelson init` as JSON, and remove it here'
   if (isGethKey(key)) {
     // geth has keys that are only two edits from one of these.
     const gethKeys = [...flags.values()].flatMap(({ gethKey }) => gethKey ?? [])
@@ -59,34 +57,38 @@ function adviceOn(key: string, flags: FlagTable): string | undefined {
   return suggestion(key, ours) || misplaced || '; `keelson dumpconfig` shows the keys'
 }
 
-/** The file's settings by flag name, and the keys of geth's that have no meaning here. */
-export function settingsOfConfig(
-  { path, entries }: ConfigFile,
-  flags: FlagTable,
-  unknown: 'refuse' | 'ignore',
-): { values: SettingValues; ignored: string[] } {
+/** The flag that each key names, in lower case. */
+function flagsByKey(flags: FlagTable): Map<string, string> {
   const all = Object.fromEntries(flags)
   const names = new Map<string, string>()
+  for (const [name, { isSwitch }] of UNDECLARED_FLAGS) {
+    for (const key of isSwitch ? [name, `${name}.enabled`] : [name]) names.set(key.toLowerCase(), name)
+  }
   for (const [name, { aliases = [], gethKey = name }] of flags) {
     for (const key of [gethKey, ...aliases, name, configKeyOf(name, all)]) names.set(key.toLowerCase(), name)
   }
+  return names
+}
 
-  const values: Record<string, SettingValue> = {}
-  const ignored: string[] = []
-  for (const [key, raw] of entries) {
-    const name = names.get(key.toLowerCase())
-    const flag = name === undefined ? undefined : flags.get(name)
-    if (name === undefined || !flag) {
-      const advice = unknown === 'refuse' && adviceOn(key, flags)
-      if (advice) throw badConfig(`${path} has the unknown key "${key}"${advice}`)
-      ignored.push(key)
-      continue
-    }
-    if (name in values) throw badConfig(`${path} sets "${name}" twice; remove one`)
-    if (flag.type === 'path' && /\p{Cc}/u.test(String(raw))) {
-      throw badConfig(`${path} has a control character in "${key}"; ${BACKSLASH_HINT}`)
-    }
-    values[name] = parseSetting(flag, raw, `"${key}" in config file ${path}`)
+export function settingsOfConfig({ path, entries }: ConfigFile, flags: FlagTable): Reading {
+  const names = flagsByKey(flags)
+  const reading = new Reading(flags, 'BAD_CONFIG')
+  const refuse = (problem: string): void => reading.refuse(`config file ${path} ${problem}`)
+  function passOver([key, raw]: ConfigEntry): void {
+    const refused = refusalOfGethEntry([key, raw])
+    const advice = adviceOn(key, flags)
+    if (refused) refuse(`has "${refused.name}", which Keelson cannot follow; ${refused.remedy}`)
+    else if (advice) refuse(`has the unknown key "${key}"${advice}`)
+    else reading.ignored.push({ setting: key, why: "it is a key for a part of geth's that Keelson lacks" })
   }
-  return { values, ignored }
+
+  for (const [key, raw] of entries) {
+    const name = names.get(key.toLowerCase()) ?? gethFlagOfKey(key)
+    if (name === undefined) passOver([key, raw])
+    else if (reading.has(name)) refuse(`sets "${name}" twice; remove one`)
+    else if (flags.get(name)?.type === 'path' && /\p{Cc}/u.test(String(raw))) {
+      refuse(`has a control character in "${key}"; ${BACKSLASH_HINT}`)
+    } else reading.take(name, raw, `"${key}" in config file ${path}`, key)
+  }
+  return reading
 }

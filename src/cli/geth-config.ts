@@ -43,6 +43,7 @@ const TRANSLATIONS = new Map<string, Translation>([
   ['node.p2p.listenaddr', endpoint('port', 'addr')],
   ['node.p2p.discaddr', endpoint('discovery.port')],
   ['node.p2p.netrestrict', (value) => (Array.isArray(value) ? [['netrestrict', value.map(rangeOf)]] : undefined)],
+  ['dashboard.host', (host) => (host === '' ? [] : [['dashboard.addr', host]])],
   ['node.httphost', server('http')],
   ['node.wshost', server('ws')],
   ['eth.networkid', unlessZero],
@@ -64,5 +65,51 @@ export function translateGethEntry([written, value]: ConfigEntry): ConfigEntry[]
 export const isGethKey = (key: string): boolean =>
   /^(Eth|Node|Shh)\./i.test(key) || /^(Metrics|Ethstats|Dashboard)\./.test(key)
 
-/** To pass over it would start a new directory on mainnet. */
-export const isGethGenesisKey = (key: string): boolean => /^Eth\.Genesis\./i.test(key)
+/** Keys that stand for a flag that Keelson refuses, and are judged as that flag is. */
+const FLAGS_OF_KEYS: readonly (readonly [key: RegExp, flag: string])[] = [
+  [/^Eth\.(Override\w+|ConstantinopleOverride)$/i, 'override.osaka'],
+  [/^Eth\.(RequiredBlocks|Whitelist)(\.|$)/i, 'eth.requiredblocks'],
+  [/^Eth\.UltraLightServers$/i, 'ulc.servers'],
+  [/^Eth\.(EVM|EWASM)Interpreter$/i, 'vm.evm'],
+  [/^Eth\.Miner\.MaxBlobsPerBlock$/i, 'miner.maxblobs'],
+  [/^Node\.ExternalSigner$/i, 'signer'],
+  [/^Node\.(HTTP|WS)PathPrefix$/i, 'http.rpcprefix'],
+]
+
+export const gethFlagOfKey = (key: string): string | undefined => FLAGS_OF_KEYS.find(([keys]) => keys.test(key))?.[1]
+
+interface RefusedKey {
+  readonly keys: RegExp
+  /** What stands for all of the keys in a message. */
+  readonly name: string
+  /** The value that asks for nothing. */
+  readonly harmless?: string
+  readonly remedy: string
+}
+
+/** Keys with no flag that would change the chain, or who can reach the node, if they were passed over. */
+const REFUSED_KEYS: readonly RefusedKey[] = [
+  {
+    keys: /^Eth\.Genesis\./i,
+    name: 'Eth.Genesis',
+    remedy: 'give the genesis to `keelson init` as JSON, or name its network with a flag, and remove it here',
+  },
+  { keys: /^Eth\.Checkpoint\./i, name: 'Eth.Checkpoint', remedy: 'give it as --light.checkpoint' },
+  { keys: /^Eth\.Ethash\.PowMode$/i, name: 'Eth.Ethash.PowMode', harmless: '0', remedy: 'give --fakepow, or 0' },
+  {
+    keys: /^Node\.P2P\.NoDial$/i,
+    name: 'Node.P2P.NoDial',
+    harmless: 'false',
+    remedy: 'Keelson dials the peers that it knows of, so limit them with --nodiscover or --netrestrict',
+  },
+  // One with a port has been translated.
+  {
+    keys: /^Node\.P2P\.ListenAddr$/i,
+    name: 'Node.P2P.ListenAddr',
+    remedy: 'Keelson always listens, so give a port, as in "127.0.0.1:30303"',
+  },
+]
+
+export function refusalOfGethEntry([key, value]: ConfigEntry): RefusedKey | undefined {
+  return REFUSED_KEYS.find(({ keys, harmless }) => keys.test(key) && String(value) !== harmless)
+}

@@ -1,9 +1,8 @@
 import { existsSync } from 'node:fs'
-import { join } from 'node:path'
 import { isDeepStrictEqual } from 'node:util'
 import { type Chain, type ChainOptions, openChain } from '../chain/open.ts'
 import type { ChainReader } from '../chain/types.ts'
-import type { DataPaths } from '../plugin/context.ts'
+import { expandHome } from '../plugin/host/settings.ts'
 import type { GenesisSource } from '../plugin/plugin.ts'
 import { chainConfigToJson } from '../primitives/chain-config-json.ts'
 import type { Genesis } from '../primitives/genesis.ts'
@@ -14,6 +13,7 @@ import { KeelsonError } from '../runtime/errors.ts'
 import type { Log } from '../runtime/log.ts'
 import { MiB, SECOND_MS } from '../runtime/units.ts'
 import { createDatadir, namedPreset } from './datadir.ts'
+import { refuseUnmeantMainnet } from './default-chain.ts'
 import type { Prepared } from './prepare.ts'
 
 export interface OpenOptions extends Pick<ChainOptions, 'threads' | 'database' | 'preloadsKzg'> {
@@ -23,8 +23,11 @@ export interface OpenOptions extends Pick<ChainOptions, 'threads' | 'database' |
   readonly runs?: boolean | undefined
 }
 
+/** Less would make import commit after every few blocks. geth takes any size. */
+const MIN_CACHE_MIB = 16
+
 function toGenesis(source: GenesisSource): Genesis {
-  if (typeof source === 'string') return readGenesisFile(source)
+  if (typeof source === 'string') return readGenesisFile(expandHome(source))
   return 'header' in source && Array.isArray(source.alloc) ? source : parseGenesis(source)
 }
 
@@ -43,13 +46,6 @@ function warnOfLimits(chain: ChainReader, stateHistory: number, log: Log): void 
   log.warn('This chain has a fork that Keelson lacks, and will stop before it', { fork: name, time, date })
 }
 
-/** Such a directory is not new, and to start mainnet in it would shut out the chain that its owner means. */
-function refuseGethOnlyDatadir({ root, chain }: DataPaths): void {
-  if (existsSync(chain) || !existsSync(join(root, 'geth', 'chaindata'))) return
-  const remedy = 'run `keelson init GENESIS.json` on it first, or give --mainnet'
-  throw new KeelsonError('NO_CHAIN', `${root} holds only geth's database, which Keelson cannot read: ${remedy}`)
-}
-
 /** Opens the chain that the settings describe. */
 export async function openChainOf(prepared: Prepared, { create, runs, ...where }: OpenOptions): Promise<Chain> {
   const { settings, paths, env } = prepared
@@ -57,9 +53,16 @@ export async function openChainOf(prepared: Prepared, { create, runs, ...where }
   const named = namedPreset(settings)
   if (named && genesis) throw new KeelsonError('BAD_SETTING', `--${named} has a genesis of its own, so give no other`)
   if (paths && !genesis && !create && !existsSync(paths.chain)) {
-    throw new KeelsonError('NO_CHAIN', `${paths.root} holds no chain: check --datadir`)
+    throw new KeelsonError(
+      'NO_CHAIN',
+      `${paths.root} holds no chain: check --datadir, or run \`keelson init GENESIS.json\``,
+    )
   }
-  if (paths && !genesis && !named) refuseGethOnlyDatadir(paths)
+  if (genesis?.ignored)
+    env.log.warn('Ignoring keys of the genesis that are for other clients', { keys: genesis.ignored })
+  const checkDefault = (): void => void (paths && !named && refuseUnmeantMainnet(paths, settings))
+  // Before anything is made, and again below, since a start that failed may have left an empty database.
+  if (paths && !genesis && !existsSync(paths.chain)) checkDefault()
   if (paths) createDatadir(paths)
 
   const keepsAll = settings.gcmode === 'archive' || settings['history.state'] === 0
@@ -74,13 +77,14 @@ export async function openChainOf(prepared: Prepared, { create, runs, ...where }
     indexNodes: runs || settings['serve.nodedata'] ? settings['serve.nodedata'] : undefined,
     stateHistory,
     headersOnly: runs ? settings.syncmode === 'light' : undefined,
-    cacheBytes: settings.cache && settings.cache * MiB,
+    cacheBytes: settings.cache === undefined ? undefined : Math.max(MIN_CACHE_MIB, settings.cache) * MiB,
   }
   const presetGenesis = async (name: PresetName): Promise<Genesis> => (await loadPreset(name)).genesis
-  let chain = await openChain(
-    { ...options, defaultGenesis: create ? () => presetGenesis(named ?? 'mainnet') : undefined },
-    env,
-  )
+  function defaultGenesis(): Promise<Genesis> {
+    checkDefault()
+    return presetGenesis(named ?? 'mainnet')
+  }
+  let chain = await openChain({ ...options, defaultGenesis: create ? defaultGenesis : undefined }, env)
 
   // A preset's accounts are slow to load, so they are read only if the directory differs: it holds another chain,
   // which is refused, or a genesis file made it, or an older release did and the network has scheduled a fork since.

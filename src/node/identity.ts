@@ -5,7 +5,16 @@ import { VERSION } from '../runtime/package-files.ts'
 import type { Prepared } from './prepare.ts'
 
 /** In geth's form, which crawlers and explorers parse. */
-export const CLIENT_NAME = `Keelson/v${VERSION}/${process.platform}-${process.arch}/node${process.versions.node}`
+export function clientNameOf({ settings: { identity } }: Prepared): string {
+  const parts = [
+    'Keelson',
+    identity,
+    `v${VERSION}`,
+    `${process.platform}-${process.arch}`,
+    `node${process.versions.node}`,
+  ]
+  return parts.filter(Boolean).join('/')
+}
 
 export function nodeKeyOf({ settings: { nodekey, nodekeyhex }, paths, env }: Prepared): PrivateKey {
   if (nodekey && nodekeyhex) throw new KeelsonError('BAD_SETTING', '--nodekey and --nodekeyhex conflict: give only one')

@@ -12,7 +12,7 @@ import { KeelsonError } from '../runtime/errors.ts'
 import { openLmdb } from '../store/lmdb.ts'
 import { createMemoryDatabase } from '../store/memory.ts'
 import { createSync } from '../sync/sync.ts'
-import { CLIENT_NAME, nodeKeyOf } from './identity.ts'
+import { clientNameOf, nodeKeyOf } from './identity.ts'
 import { createLightParts } from './light.ts'
 import { peerStoreOf } from './peer-store.ts'
 import type { Prepared } from './prepare.ts'
@@ -34,11 +34,12 @@ export function createNetworking(
   const { settings, paths, env } = prepared
   const target = syncTargetOf(settings)
   const nodeKey = nodeKeyOf(prepared)
+  const clientName = clientNameOf(prepared)
   const network = createNetwork(
     {
       privateKey: nodeKey,
       transport: transport ?? tcpTransport(env),
-      name: CLIENT_NAME,
+      name: clientName,
       listen: { ip: settings.addr || ALL_ADDRESSES, port: settings.port },
       maxPeers: settings.maxpeers,
       maxPendingPeers: settings.maxpendpeers || undefined,
@@ -60,7 +61,7 @@ export function createNetworking(
     ? createLightParts(prepared, { reader, downloads }, { network, eth, snap })
     : { light: undefined, sync: createSync({ eth, snap, mode, chain: reader, writer, downloads, jobs, database }, env) }
   return {
-    parts: { nodeKey, clientName: CLIENT_NAME, network, eth, sync, light },
+    parts: { nodeKey, clientName, network, eth, sync, light },
     listen: () => network.listen(),
     async start(): Promise<void> {
       sync.start()

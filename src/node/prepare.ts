@@ -59,7 +59,11 @@ function chosenIn({ given, restated = [] }: Request): string[] {
 }
 
 async function askPlugins(request: Request, settings: Settings, env: Omit<Environment, 'metrics'>): Promise<Choices> {
-  const { plugins, flags, given, genesis } = request
+  const { plugins, flags, given } = request
+  const override = settings['override.genesis']
+  if (override && request.genesis)
+    throw new KeelsonError('BAD_SETTING', '--override.genesis is a genesis, so give no other')
+  const genesis = override || request.genesis
   const choices: Choices = { settings, genesis, temporary: false, metrics: false }
   for (const { plugin, builtIn } of plugins) {
     if (!plugin.configure) continue

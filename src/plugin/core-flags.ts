@@ -10,6 +10,11 @@ const chain = defineFlags({
   mainnet: { type: 'boolean', description: 'Ethereum mainnet, the default for a new directory' },
   sepolia: { type: 'boolean', description: 'The Sepolia test network' },
   hoodi: { type: 'boolean', description: 'The Hoodi test network' },
+  'override.genesis': {
+    type: 'path',
+    placeholder: 'FILE',
+    description: 'Start from this genesis file, as if init had been run with it',
+  },
   networkid: { type: 'bigint', description: 'Network ID, by default the chain ID', gethKey: 'Eth.NetworkId' },
   fakepow: { type: 'boolean', description: 'Skip checking Ethash seals' },
 })
@@ -43,9 +48,8 @@ const sync = defineFlags({
   'serve.nodedata': { type: 'boolean', description: 'Index trie nodes by hash, so that old peers can fast-sync' },
   cache: {
     type: 'integer',
-    min: 16,
     placeholder: 'MIB',
-    description: 'Memory for the buffers of import, by default an eighth of all memory, up to 512',
+    description: 'Memory for the buffers of import, 16 at least; by default an eighth of all memory, up to 512',
   },
   nothreads: { type: 'boolean', description: 'Do all work on the main thread, which saves memory on a small chain' },
 })
@@ -98,13 +102,28 @@ const peers = defineFlags({
   },
   nodekey: { type: 'path', placeholder: 'FILE', description: 'File with the node key in hex' },
   nodekeyhex: { type: 'string', placeholder: 'HEX', secret: true, description: 'The node key itself, for tests' },
+  identity: {
+    type: 'string',
+    placeholder: 'NAME',
+    description: "Goes into the client's name",
+    gethKey: 'Node.UserIdent',
+  },
   protocols: { type: 'list', description: 'Offer only these, as in eth/63,eth/68' },
 })
 
 const operating = defineFlags({
-  config: { type: 'path', placeholder: 'FILE', description: 'TOML settings file; flags take precedence' },
-  plugin: { type: 'list', placeholder: 'NAME_OR_PATH', description: 'Load a plugin; repeat for more' },
-  verbosity: { type: 'integer', default: 3, max: 5, description: '0 silent, 1 error, 2 warn, 3 info, 4 or 5 debug' },
+  config: {
+    type: 'path',
+    placeholder: 'FILE',
+    description: 'TOML settings file; flags and the environment take precedence',
+  },
+  plugin: {
+    type: 'list',
+    placeholder: 'NAME_OR_PATH',
+    expandsHome: true,
+    description: 'Load a plugin; repeat for more',
+  },
+  verbosity: { type: 'integer', default: 3, description: '0 silent, 1 error, 2 warn, 3 info, 4 or more debug' },
   'log.format': {
     type: 'string',
     choices: ['terminal', 'json', 'logfmt'],

@@ -27,6 +27,8 @@ export type Flag = {
     readonly choices?: readonly string[]
     readonly min?: number
     readonly max?: number
+    /** For text or a list that may name files: a leading `~` is expanded, as in a path. */
+    readonly expandsHome?: boolean
     /** Its value never appears in an error or in `dumpconfig`. */
     readonly secret?: boolean
     /** Other names for it, such as those of older geth releases. */
@@ -60,6 +62,14 @@ export { MAX_PORT } from '../runtime/units.ts'
  */
 export function defineFlags<const F extends Flags>(flags: F): F {
   return flags
+}
+
+/**
+ * A flag's environment variable.
+ * @example variableOf('KEELSON', 'http.port') // 'KEELSON_HTTP_PORT'
+ */
+export function variableOf(prefix: string, name: string): string {
+  return `${prefix}_${name.replace(/[.-]/g, '_').toUpperCase()}`
 }
 
 /**

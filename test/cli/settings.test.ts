@@ -32,11 +32,10 @@ test.each([
   ['--dataidr x', 'unknown flag --dataidr; did you mean --datadir?'],
   ['--log.fromat json', 'did you mean --log.format?'],
   ['-zzzz', 'unknown flag --zzzz; see keelson --help'],
-  ['--cache.trie 5', '--cache.trie is a geth flag that has no meaning here'],
-  ['--http.rpcprefix /rpc', 'a geth flag that has no meaning here (JSON-RPC is served on every path)'],
-  ['--extradata x', 'use --miner.extradata'],
+  ['--cache.tire 5', 'did you mean --cache.trie?'],
+  ['--http.rpcprefix /rpc', "a setting of geth's that Keelson cannot follow (JSON-RPC is served on every path)"],
+  ['dump --nocode', '--nocode is for a geth command that Keelson lacks'],
   ['console', '"console" is a geth command that Keelson lacks; start the node, and then run `keelson attach`'],
-  ['--log.json', 'use --log.format json'],
   ['--datadir --fakepow', '--datadir needs a value'],
   ['--port eighty', '--port must be a whole number from 0 to 65535, not "eighty"'],
   ['--gcmode archiv', '--gcmode must be one of full, archive'],
@@ -95,9 +94,9 @@ test.each([
 
 test("geth's config keys are read, and those with no meaning here are listed", async () => {
   const toml = '[Eth]\nNetworkId = 15\nTrieTimeout = 1\n[Node.P2P]\nListenAddr = "127.0.0.1:30310"\nNoDiscovery = true'
-  const { given, ignoredGethKeys } = await read(`--config ${fileWith(toml)}`)
+  const { given, ignored } = await read(`--config ${fileWith(toml)}`)
   expect(given).toMatchObject({ networkid: 15n, addr: '127.0.0.1', port: 30310, nodiscover: true })
-  expect(ignoredGethKeys).toEqual(['Eth.TrieTimeout'])
+  expect(ignored.map(({ setting }) => setting)).toEqual(['Eth.TrieTimeout'])
 })
 
 test("a plugin's flags and commands are in the help and the config file, which dumpconfig writes back", async () => {

@@ -1,6 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { expect, test } from 'vitest'
+import { UNDECLARED_FLAGS } from '../../src/cli/geth-flags.ts'
 import { readInvocation } from '../../src/cli/invocation.ts'
 import { collectFlags } from '../../src/plugin/host/settings.ts'
 import { BUILT_IN_PLUGINS } from '../../src/plugins/index.ts'
@@ -40,6 +41,7 @@ test('the flags that are named exist', () => {
   const commands = BUILT_IN_PLUGINS.flatMap((plugin) => plugin.commands ?? [])
   const known = [...collectFlags(BUILT_IN_PLUGINS), ...commands.flatMap(({ flags = {} }) => Object.entries(flags))]
   const names = ['flag', 'help', 'version', ...known.flatMap(([name, { aliases = [] }]) => [name, ...aliases])]
+  names.push(...UNDECLARED_FLAGS.keys())
   const aboutOtherPrograms = /conformance|contributing|performance/
   const unknown = (page) => matchesIn(page, /`--([a-z][\w.-]*\w)[ =`]/g).filter((name) => !names.includes(name))
   expect(faultsOf((page) => (aboutOtherPrograms.test(page) ? [] : unknown(page)))).toEqual([])

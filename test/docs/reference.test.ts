@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest'
+import { DECISIONS, FORMER_FLAGS } from '../../src/cli/geth-flags.ts'
 import { flagGroups, flagUsage } from '../../src/cli/help.ts'
 import { BUILT_IN_PLUGINS } from '../../src/plugins/index.ts'
 import { ChainMaker } from '../../src/testing/index.ts'
@@ -7,9 +8,11 @@ import { nodeForTest } from '../support/node.ts'
 
 const INTRODUCTION = `# Flags
 
-[The keelson command](cli.md) says how to give them, on the command line or in a config file. A flag with no value is a
-switch, which is off unless a default is shown. A list is separated by commas, or the flag is repeated. A number is
-decimal, or hex after \`0x\`. The last column has geth's older names for a flag, and its key in geth's config file.
+[The keelson command](cli.md) says how to give them, on the command line, in the environment or in a config file. A flag
+with no value is a switch, which is off unless a default is shown. A list is separated by commas, or the flag is
+repeated. A number is decimal, or hex after \`0x\`. The last column has geth's older names for a flag, and its key in
+geth's config file. The rest of geth's flags are [ignored](#geths-flags-that-are-ignored) or
+[refused](#geths-flags-that-are-refused).
 
 This page is made from the code, by \`npx vitest run test/docs/reference --update\`.
 `
@@ -28,11 +31,33 @@ function table(head, rows) {
   return lines.map((cells) => `| ${cells.map((cell, column) => cell.padEnd(widths[column])).join(' | ')} |\n`).join('')
 }
 
+const withCode = (text) => text.replace(/--[\w.-]*\w|\*|\w+:\/\/\S*/g, code)
+
 function rowOf([name, flag]) {
   const fallback = String(flag.default ?? '')
-  const others = [...(flag.aliases ?? []).map((alias) => `--${alias}`), flag.gethKey].filter(Boolean)
-  const meaning = flag.description.replace(/--[\w.-]*\w|\*|\w+:\/\/\S*/g, code)
-  return [code(flagUsage(name, flag)), fallback && code(fallback), meaning, others.map(code).join(', ')]
+  const former = [...FORMER_FLAGS].flatMap(([old, { sets, to }]) =>
+    sets === name ? [to ? `${code(`--${old}`)} for ${to}` : code(`--${old}`)] : [],
+  )
+  const others = [
+    ...(flag.aliases ?? []).map((alias) => code(`--${alias}`)),
+    ...former,
+    flag.gethKey && code(flag.gethKey),
+  ]
+  return [
+    code(flagUsage(name, flag)),
+    fallback && code(fallback),
+    withCode(flag.description),
+    others.filter(Boolean).join(', '),
+  ]
+}
+
+function decisionsOf(wanted, title, introduction) {
+  const items = DECISIONS.filter(({ verdict }) => verdict === wanted).map(({ why, flags, switches, harmless }) => {
+    const names = [...flags, ...switches].sort().map((name) => code(`--${name}`))
+    const unless = harmless.map((value) => `, unless ${code(value)}`).join('')
+    return `- ${names.join(', ')}${unless}: ${withCode(why)}.\n`
+  })
+  return `\n## geth's flags that are ${title}\n\n${introduction}\n\n${items.join('')}`
 }
 
 test('the flag reference is that of the code', async () => {
@@ -43,6 +68,10 @@ test('the flag reference is that of the code', async () => {
   ]
   const head = ['Flag', 'Default', 'Meaning', 'Also']
   const sections = groups.map(([title, flags]) => `\n## ${title}\n\n${table(head, flags.map(rowOf))}`)
+  sections.push(
+    decisionsOf('ignore', 'ignored', 'They change neither the chain nor who can reach the node. A warning names them.'),
+    decisionsOf('refuse', 'refused', 'A switch that is turned off is accepted, and so is an empty value.'),
+  )
   await expect(INTRODUCTION + sections.join('')).toMatchFileSnapshot('../../docs/flags.md')
 })
 

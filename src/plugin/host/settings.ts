@@ -34,6 +34,9 @@ function toWholeNumber(raw: unknown): bigint | undefined {
   return typeof raw === 'string' && /^(-?\d+|0x[0-9a-f]+)$/i.test(raw.trim()) ? BigInt(raw) : undefined
 }
 
+/** No shell has done this for `--flag=~/x`, a config file, a unit file or a container's command. */
+export const expandHome = (path: string): string => path.replace(/^~(?=$|[/\\])/, homedir)
+
 /** Reads text from a command line, or a value from a config file or a program. `label` says which it was. */
 export function parseSetting(flag: Flag, raw: unknown, label: string): SettingValue {
   const refuse = (expected: string, shown = raw): never => {
@@ -44,12 +47,14 @@ export function parseSetting(flag: Flag, raw: unknown, label: string): SettingVa
     flag.choices
       ? (flag.choices.find((choice) => choice.toLowerCase() === text.trim().toLowerCase()) ??
         refuse(flag.choices.length > 1 ? `one of ${flag.choices.join(', ')}` : `"${flag.choices[0]}"`, text))
-      : text
+      : flag.expandsHome
+        ? expandHome(text)
+        : text
 
   switch (flag.type) {
     case 'boolean': {
       const word = String(raw).trim().toLowerCase()
-      return ['true', '1'].includes(word) || (['false', '0'].includes(word) ? false : refuse('true or false'))
+      return ['true', 't', '1'].includes(word) || (['false', 'f', '0'].includes(word) ? false : refuse('true or false'))
     }
     case 'string':
       if (typeof raw === 'string') return choose(raw)
@@ -57,7 +62,7 @@ export function parseSetting(flag: Flag, raw: unknown, label: string): SettingVa
       return typeof raw === 'number' && !flag.secret ? choose(String(raw)) : refuse('text in quotes')
     case 'path':
       if (looksLikeSecret(String(raw))) return refuse('the path of a file, and this looks like a key', {})
-      return typeof raw === 'string' ? raw.replace(/^~(?=$|[/\\])/, homedir) : refuse('a path in quotes')
+      return typeof raw === 'string' ? expandHome(raw) : refuse('a path in quotes')
     case 'list': {
       const items: unknown[] = Array.isArray(raw) ? raw : typeof raw === 'string' ? raw.split(',') : refuse('a list')
       const texts = items.map((item) => (typeof item === 'string' ? item.trim() : refuse('a list of text', item)))

@@ -1,8 +1,9 @@
-import { accessSync, constants, statSync } from 'node:fs'
+import { accessSync, constants, existsSync, statSync } from 'node:fs'
 import { IMPORTS_IN_FLIGHT } from '../../chain/drafting.ts'
 import { type FileBlock, readBlockFile } from '../../chain/files/read.ts'
 import { type ChainWriter, type CommandContext, type ImportResult, KeelsonError } from '../../plugin/index.ts'
-import { gasUsedBy } from '../../primitives/block.ts'
+import { decodeBlockHeader, gasUsedBy } from '../../primitives/block.ts'
+import { PRESET_NAMES, presetInfo } from '../../primitives/presets.ts'
 import { formatDuration } from '../../runtime/duration.ts'
 import { messageOf } from '../../runtime/errors.ts'
 import { unreadableFile } from '../../runtime/text-file.ts'
@@ -14,6 +15,12 @@ const FIRST_BATCH_GAS = 125_000_000
 /** A batch is one commit. LMDB's list of free pages costs more for each page as commits grow, which cancels the gain. */
 const MAX_BATCH_GAS = 500_000_000
 const MAX_BATCH_BYTES = 2 * MiB
+
+interface BlockFile {
+  readonly path: string
+  readonly size: number
+  blocks: AsyncGenerator<FileBlock>
+}
 
 type OnImported = (result: ImportResult, fileProgress: number) => void
 
@@ -42,7 +49,12 @@ async function* batchesOf(blocks: AsyncIterable<FileBlock>): AsyncGenerator<File
   if (batch.length > 0) yield batch
 }
 
-async function importFile(path: string, writer: ChainWriter, signal: AbortSignal, onImported: OnImported) {
+async function importFile(
+  { path, blocks }: BlockFile,
+  writer: ChainWriter,
+  signal: AbortSignal,
+  onImported: OnImported,
+) {
   const inFlight: Promise<void>[] = []
   async function submit(batch: readonly FileBlock[]): Promise<void> {
     const result = await writer.importBlocks(batch.map(({ raw }) => raw))
@@ -55,7 +67,7 @@ async function importFile(path: string, writer: ChainWriter, signal: AbortSignal
 
   const failures: unknown[] = []
   try {
-    for await (const batch of batchesOf(readBlockFile(path))) {
+    for await (const batch of batchesOf(blocks)) {
       if (inFlight.length === IMPORTS_IN_FLIGHT) await inFlight.shift()
       if (failures.length > 0) break
       signal.throwIfAborted()
@@ -80,11 +92,26 @@ function sizeOf(path: string): number {
   }
 }
 
+/** Whether a new directory should get a public network's genesis for this file. Its first block is put back. */
+async function startsPreset(file: BlockFile | undefined, { settings }: CommandContext): Promise<boolean> {
+  const first = await file?.blocks.next()
+  if (!file || !first || first.done) return false
+  const rest = file.blocks
+  file.blocks = (async function* () {
+    yield first.value
+    yield* rest
+  })()
+  const { hash, parentHash } = decodeBlockHeader(first.value.raw)
+  const { genesisHash } = presetInfo(PRESET_NAMES.find((name) => settings[name]) ?? 'mainnet')
+  return genesisHash.equals(hash) || genesisHash.equals(parentHash)
+}
+
 export async function importFiles(context: CommandContext): Promise<void> {
   const { args, clock, log, signal } = context
-  const files = args.map((path) => ({ path, size: sizeOf(path) }))
+  const files: BlockFile[] = args.map((path) => ({ path, size: sizeOf(path), blocks: readBlockFile(path) }))
   const totalBytes = files.reduce((sum, { size }) => sum + size, 0)
-  const { reader, writer } = await context.openChain()
+  const create = existsSync(context.paths.chain) || (await startsPreset(files[0], context))
+  const { reader, writer } = await context.openChain({ create })
 
   const progress = createProgress(context, 'Importing')
   const startMs = clock.monotonic()
@@ -93,16 +120,16 @@ export async function importFiles(context: CommandContext): Promise<void> {
   let earlierBytes = 0
   const mgasPerSecond = (): string => (gas / 1e6 / (Math.max(1, clock.monotonic() - startMs) / SECOND_MS)).toFixed(1)
   try {
-    for (const { path, size } of files) {
-      await importFile(path, writer, signal, (result, fileProgress) => {
+    for (const file of files) {
+      await importFile(file, writer, signal, (result, fileProgress) => {
         totals.imported += result.imported
         totals.known += result.known
         totals.transactions += result.transactions
         gas += Number(result.gasUsed)
-        const done = (earlierBytes + fileProgress * size) / (totalBytes || 1)
+        const done = (earlierBytes + fileProgress * file.size) / (totalBytes || 1)
         progress.update(done, { block: reader.head().number, 'Mgas/s': mgasPerSecond() })
       })
-      earlierBytes += size
+      earlierBytes += file.size
     }
   } catch (cause) {
     if (!(cause instanceof KeelsonError)) throw cause

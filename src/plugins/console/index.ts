@@ -10,7 +10,7 @@ export default definePlugin({
       description: 'Open a console on a running node, by its IPC socket or URL',
       flags: {
         exec: { type: 'string', placeholder: 'CODE', description: 'Run this, print its value and exit' },
-        preload: { type: 'list', placeholder: 'FILES', description: 'Scripts to run first' },
+        preload: { type: 'list', placeholder: 'FILES', expandsHome: true, description: 'Scripts to run first' },
       },
       run: async (context) => (await import('./attach.ts')).attach(context),
     },

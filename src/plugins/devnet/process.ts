@@ -2,16 +2,25 @@ import { type ChildProcess, fork } from 'node:child_process'
 import { createInterface } from 'node:readline'
 import type { Readable } from 'node:stream'
 import { fileURLToPath } from 'node:url'
+import { variableOf } from '../../plugin/flags.ts'
 import { type CommandContext, KeelsonError } from '../../plugin/index.ts'
 import { deferred } from '../../runtime/deferred.ts'
 import { builtFile } from '../../runtime/package-files.ts'
 import { SECOND_MS } from '../../runtime/units.ts'
+import { flagsOf } from '../config/config-text.ts'
 import type { CaughtUp, FromMember, Started, ToMember } from './messages.ts'
 
 /** Longer than a node gives a plugin to stop. */
 const STOP_PATIENCE_MS = 15 * SECOND_MS
 /** Starts the last line of a `keelson` that fails. */
 const FATAL = 'Fatal: '
+
+/** The command has read the settings among its variables. In a member they would override the member's own. */
+function variablesFor({ plugins }: CommandContext): NodeJS.ProcessEnv {
+  const settings = Object.keys(flagsOf(plugins)).map((name) => variableOf('KEELSON', name))
+  const isSetting = (variable: string): boolean => variable.startsWith('GETH_') || settings.includes(variable)
+  return Object.fromEntries(Object.entries(process.env).filter(([variable]) => !isSetting(variable)))
+}
 
 /** One node of the devnet, run by the `keelson` command like any other. */
 export class MemberProcess {
@@ -32,6 +41,7 @@ export class MemberProcess {
     this.child = fork(fileURLToPath(builtFile('cli/main.js')), args, {
       detached: process.platform !== 'win32',
       execArgv: [],
+      env: variablesFor(context),
       stdio: ['ignore', 'inherit', 'pipe', 'ipc'],
     })
     createInterface({ input: this.child.stderr as Readable }).on('line', (line) => this.relay(line))
