@@ -115,9 +115,10 @@ describe("geth's config keys", () => {
 
 test('~ is the home directory in every path', async () => {
   const home = join(homedir(), 'x')
-  expect((await read('attach ~/x --preload=~/x,y --override.genesis=~/x')).given).toEqual({
+  expect((await read('attach ~/x --preload=~/x,y --override.genesis=~/x --ipcpath=~/x')).given).toEqual({
     preload: [home, 'y'],
     'override.genesis': home,
+    ipcpath: home,
   })
   for (const command of ['init', 'import', 'export', 'dumpconfig', 'attach', 'account import', 'network new']) {
     expect((await read(`${command} ~/x`)).args, command).toEqual([home])

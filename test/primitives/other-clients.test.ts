@@ -116,7 +116,7 @@ describe("Besu's request contracts", () => {
     expect(read(spelledOut).config).toEqual(stored)
   })
 
-  test('are stored, and called by each block', async () => {
+  test('are stored, called by each block, and shown by eth_config', async () => {
     // Each adds one to its slot 1.
     const alloc = [withdrawals, consolidations].map((address) => ({
       ...fundedAccount(fromHex(address), 0n),
@@ -135,5 +135,9 @@ describe("Besu's request contracts", () => {
     for (const address of [withdrawals, consolidations]) {
       expect(Number(await node.call('eth_getStorageAt', address, '0x1', 'latest'))).toBe(2)
     }
+    expect((await node.call('eth_config')).current.systemContracts).toMatchObject({
+      WITHDRAWAL_REQUEST_PREDEPLOY_ADDRESS: withdrawals,
+      CONSOLIDATION_REQUEST_PREDEPLOY_ADDRESS: consolidations,
+    })
   })
 })

@@ -54,6 +54,7 @@ export const transportFlags = defineFlags({
   ipcpath: {
     type: 'string',
     default: DEFAULT_IPC_NAME,
+    expandsHome: true,
     placeholder: 'PATH',
     description: 'The IPC socket; a bare name is in the data directory',
     gethKey: 'Node.IPCPath',

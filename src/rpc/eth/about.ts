@@ -1,6 +1,7 @@
 // What the node says of its chain and of itself.
 import { addressOfWord } from '../../evm/word.ts'
 import { toHex, toQuantity } from '../../primitives/bytes.ts'
+import { requestContract } from '../../primitives/chain-config.ts'
 import { rulesAt } from '../../primitives/rules.ts'
 import { forkSchedule } from '../../protocols/eth/fork-id.ts'
 import type { JsonObject } from '../json/values.ts'
@@ -26,9 +27,9 @@ async function forkJson({ config, genesis }: ChainSource, time: bigint | undefin
       ...(rules.beaconRoot && { BEACON_ROOTS_ADDRESS: toHex(system.beaconRoots) }),
       ...(rules.blockHashHistory && { HISTORY_STORAGE_ADDRESS: toHex(system.blockHashes) }),
       ...(rules.requests && {
-        CONSOLIDATION_REQUEST_PREDEPLOY_ADDRESS: toHex(system.consolidationRequests),
+        CONSOLIDATION_REQUEST_PREDEPLOY_ADDRESS: toHex(requestContract(config, 'consolidationRequestContractAddress')),
         DEPOSIT_CONTRACT_ADDRESS: toHex(config.depositContractAddress),
-        WITHDRAWAL_REQUEST_PREDEPLOY_ADDRESS: toHex(system.withdrawalRequests),
+        WITHDRAWAL_REQUEST_PREDEPLOY_ADDRESS: toHex(requestContract(config, 'withdrawalRequestContractAddress')),
       }),
     },
   }
