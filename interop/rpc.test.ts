@@ -2,12 +2,13 @@ import { encodeFunctionData } from 'viem'
 import { expect } from 'vitest'
 import { contractAddress } from '../src/evm/contract-address.ts'
 import { signAuthorization } from '../src/primitives/authorization.ts'
-import { fromHex, padLeft, toHex, toQuantity, ZERO_HASH } from '../src/primitives/bytes.ts'
+import { fromHex, padLeft, toHex, toQuantity } from '../src/primitives/bytes.ts'
 import { TxType } from '../src/primitives/transaction.ts'
 import { ChainMaker, SCRIBE } from '../src/testing/index.ts'
 import { compileVault } from '../test/support/vault.ts'
 import { madeChain, recordedChain } from './support/chains.ts'
 import { interopTest } from './support/test.ts'
+import { withoutQuirks } from './support/traces.ts'
 
 const GETH = '1.17.5'
 
@@ -34,18 +35,6 @@ const FAILING = {
   'write in a static call': '0x36600d575f5f60015f305afa005b60015f55',
   'call with no funds': '0x5f5f5f5f6064305af1',
 }
-
-/**
- * Takes out of geth's reply the two things in which it is known to differ. It adds detail to the name of some failures,
- * and it reports an account that exists neither before nor after a transaction as changed, to a code hash of zero.
- */
-const withoutQuirks = (reply) =>
-  JSON.parse(JSON.stringify(reply), (key, item) => {
-    if (JSON.stringify(item) === `{"codeHash":"${toHex(ZERO_HASH)}"}`) return undefined
-    if (key !== 'error' || typeof item !== 'string') return item
-    const name = item.replace(/^out of gas: (write protection)/, '$1')
-    return name.replace(/^(out of gas|invalid opcode|stack underflow)\b.*/, '$1')
-  })
 
 async function startBoth(lab, chain) {
   const keelson = await lab.startKeelson({ ...chain, flags: ['--authrpc.port', '0'] })

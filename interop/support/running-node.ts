@@ -5,16 +5,20 @@ import type { Program } from './process.ts'
 /** Benchmarks time a start by it. */
 const READY_POLL_MS = 10
 
-/** One JSON-RPC call over a connection of its own. Both geth and Keelson end a reply with a newline. */
-async function callIpc(path: string, method: string, params: unknown[]): Promise<unknown> {
+/** One request over a connection of its own. Both geth and Keelson end a reply with a newline. */
+async function exchange(path: string, request: string): Promise<string> {
   const socket = connect(path).setEncoding('utf8')
-  socket.write(`${JSON.stringify({ jsonrpc: '2.0', id: 1, method, params })}\n`)
+  socket.write(`${request}\n`)
   let text = ''
   for await (const chunk of socket) {
     text += chunk
     if (text.endsWith('\n')) break
   }
-  const { result, error } = JSON.parse(text)
+  return text
+}
+
+async function callIpc(path: string, method: string, params: unknown[]): Promise<unknown> {
+  const { result, error } = JSON.parse(await exchange(path, JSON.stringify({ jsonrpc: '2.0', id: 1, method, params })))
   if (error) throw Object.assign(new Error(`${method}: ${error.message}`), { code: error.code, data: error.data })
   return result
 }
@@ -40,6 +44,11 @@ export class RunningNode {
 
   rpc<Result = unknown>(method: string, ...params: unknown[]): Promise<Result> {
     return callIpc(this.ipcPath, method, params) as Promise<Result>
+  }
+
+  /** From the text of a request to the text of its reply. */
+  exchange(request: string): Promise<string> {
+    return exchange(this.ipcPath, request)
   }
 
   /** The hash of its head block. */

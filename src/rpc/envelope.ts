@@ -1,6 +1,7 @@
 import { RpcCode, RpcError, toRpcError } from './errors.ts'
 import { hasMoreValuesThan } from './json-size.ts'
 import { JsonText } from './json-text.ts'
+import { foldName, type Member, membersOf, parseRequestJson } from './request-json.ts'
 
 /** geth's limits on a batch. */
 export const MAX_BATCH_CALLS = 1000
@@ -11,15 +12,16 @@ export const MAX_NESTING = 64
 export const MAX_VALUES = 500_000
 
 type Dispatch = (method: string, params: readonly unknown[]) => Promise<unknown>
-type Id = string | number | null
+/** As JSON text, so that a number goes back with every digit. */
+type Id = string | null
 
 function success(id: Id, result: unknown): string {
-  if (result instanceof JsonText) return `{"jsonrpc":"2.0","id":${JSON.stringify(id)},"result":${result.text}}`
-  return JSON.stringify({ jsonrpc: '2.0', id, result })
+  const text = result instanceof JsonText ? result.text : JSON.stringify(result)
+  return `{"jsonrpc":"2.0","id":${id},"result":${text ?? null}}`
 }
 
 export function failure(id: Id, { code, message, data }: RpcError): string {
-  return JSON.stringify({ jsonrpc: '2.0', id, error: { code, message, data } })
+  return `{"jsonrpc":"2.0","id":${id},"error":${JSON.stringify({ code, message, data })}}`
 }
 
 const invalid = (id: Id, message: string): string => failure(id, new RpcError(RpcCode.invalidRequest, message))
@@ -29,17 +31,26 @@ function nestsDeeperThan(value: unknown, levels: number): boolean {
   return levels === 0 || Object.values(value).some((item) => nestsDeeperThan(item, levels - 1))
 }
 
+/** As in any object of a request, a name may be in any letter case, and the last of its spellings counts. */
+function readEnvelope(request: object): { jsonrpc: unknown; method: unknown; params: unknown; id: Member | undefined } {
+  const members = new Map(membersOf(request).map((member) => [foldName(member[0]), member]))
+  const [jsonrpc, method, params] = ['jsonrpc', 'method', 'params'].map((name) => members.get(name)?.[1])
+  return { jsonrpc, method, params, id: members.get('id') }
+}
+
 async function answerOne(request: unknown, dispatch: Dispatch): Promise<string | undefined> {
   if (typeof request !== 'object' || request === null) return invalid(null, 'invalid request: expected an object')
-  const { jsonrpc, id = null, method, params } = request as Record<string, unknown>
-  if (id !== null && typeof id !== 'string' && typeof id !== 'number') {
+  const { jsonrpc, method, params, id: idMember } = readEnvelope(request)
+  const [, idValue = null, idText] = idMember ?? []
+  if (idValue !== null && typeof idValue === 'object') {
     return invalid(null, 'invalid request: "id" must be a string or a number')
   }
+  const id = idText ?? JSON.stringify(idValue)
   if (jsonrpc !== '2.0') return invalid(id, 'invalid request: "jsonrpc" must be "2.0"')
-  if (typeof method !== 'string') return invalid(id, 'invalid request: "method" must be a string')
+  if (typeof method !== 'string' || !method) return invalid(id, 'invalid request: "method" must be a name')
   if (nestsDeeperThan(params, MAX_NESTING)) return invalid(id, `"params" nests deeper than ${MAX_NESTING} levels`)
 
-  const wantsReply = 'id' in request
+  const wantsReply = idMember !== undefined
   try {
     const list = params ?? []
     if (!Array.isArray(list)) throw new RpcError(RpcCode.invalidParams, '"params" must be an array')
@@ -73,7 +84,7 @@ export async function answer(text: string, dispatch: Dispatch): Promise<string |
   if (hasMoreValuesThan(text, MAX_VALUES)) return invalid(null, `request too large: at most ${MAX_VALUES} values`)
   let request: unknown
   try {
-    request = JSON.parse(text)
+    request = parseRequestJson(text)
   } catch {
     return failure(null, new RpcError(RpcCode.parseError, 'parse error'))
   }

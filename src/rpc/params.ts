@@ -1,6 +1,8 @@
 // Readers of JSON-RPC parameters. They accept what geth accepts, and their errors name the argument and field.
-import { type Address, type Bytes, fromKey, type Hash } from '../primitives/bytes.ts'
+import { isDeepStrictEqual } from 'node:util'
+import { type Address, type Bytes, fromKey, type Hash, type Key, keyOf } from '../primitives/bytes.ts'
 import { RpcCode, RpcError } from './errors.ts'
+import { foldName, membersOf } from './request-json.ts'
 
 /** Throws `BadValue`. */
 export type Parser<T> = (value: unknown) => T
@@ -105,8 +107,10 @@ export function dataOfLength(bytes: number): Parser<Bytes> {
 export const asAddress: Parser<Address> = dataOfLength(20)
 export const asHash: Parser<Hash> = dataOfLength(32)
 
-function quantityOf(bits: number): Parser<bigint> {
+/** The empty string is zero, as in geth. */
+export function quantityOf(bits: number): Parser<bigint> {
   return (value) => {
+    if (value === '') return 0n
     const digits = hexDigits(value)
     if (digits === '') throw new BadValue('hex string "0x"')
     if (digits.length > 1 && digits[0] === '0') throw new BadValue('hex number with leading zero digits')
@@ -119,7 +123,11 @@ export const asQuantity: Parser<bigint> = quantityOf(256)
 export const asUint64: Parser<bigint> = quantityOf(64)
 
 /** A block number or a position. One too large to be exact is past every chain's end all the same. */
-export const asIndex: Parser<number> = (value) => Number(asUint64(value))
+export function asIndex(value: unknown): number {
+  // Not zero here: a script's unset variable must not rewind a chain to its genesis.
+  if (value === '') throw new BadValue('empty hex string')
+  return Number(asUint64(value))
+}
 
 /** A JSON number, or a decimal or hex string. */
 export function asCount(value: unknown): number {
@@ -141,17 +149,39 @@ export function asObject(value: unknown): Readonly<Record<string, unknown>> {
   return value as Record<string, unknown>
 }
 
+const holdsObjects = (value: unknown): boolean =>
+  Array.isArray(value) ? value.some(holdsObjects) : typeof value === 'object' && value !== null
+
+/** Which value counts for a member that is given twice. Go checks both and keeps the later, with two exceptions. */
+function laterOf(earlier: unknown, later: unknown, parse: Parser<unknown>): unknown {
+  if (earlier === null || isDeepStrictEqual(earlier, later)) return later
+  // It would blend the two, in a way that no caller can have meant.
+  if (holdsObjects(earlier) && holdsObjects(later)) throw new BadValue('is given twice')
+  parse(earlier)
+  return later === null && (typeof earlier === 'boolean' || typeof earlier === 'number') ? earlier : later
+}
+
 /**
- * Members that `fields` does not name are ignored.
+ * Reads an object as Go reads a struct: names match in any letter case, members that `fields` does not name are
+ * ignored, and null is an object with no members.
  * @example objectOf({ to: asAddress, value: optional(asQuantity, 0n) })
  */
 export function objectOf<const P extends Record<string, Parser<unknown>>>(fields: P): Parser<Parsed<P>> {
   const parsers = Object.entries(fields)
+  const bySpelling = new Map(parsers.flatMap((field) => [field[0], foldName(field[0])].map((name) => [name, field])))
   return (value) => {
-    const object = asObject(value)
+    const object = asObject(value === null ? {} : value)
+    const given = new Map<string, unknown>()
+    for (const [spelling, item] of membersOf(object)) {
+      const field = bySpelling.get(spelling) ?? bySpelling.get(foldName(spelling))
+      if (!field || item === undefined) continue
+      const [name, parse] = field
+      given.set(name, given.has(name) ? within(name, () => laterOf(given.get(name), item, parse), item) : item)
+    }
     const result: Record<string, unknown> = {}
     for (const [name, parse] of parsers) {
-      const member = within(name, parse, object[name])
+      // An object that is passed in process may inherit a member.
+      const member = within(name, parse, given.has(name) ? given.get(name) : object[name])
       // Most are absent, and each that is set costs time on the way to a worker.
       if (member !== undefined) result[name] = member
     }
@@ -159,15 +189,17 @@ export function objectOf<const P extends Record<string, Parser<unknown>>>(fields
   }
 }
 
-/** An object that is used as a map. */
-export function entriesOf<K, V>(parseKey: Parser<K>, parseValue: Parser<V>): Parser<[K, V][]> {
-  return (value) =>
-    Object.entries(asObject(value)).map(([key, item]) => [within(key, parseKey, key), within(key, parseValue, item)])
+/** An object that is used as a map. Of two spellings of one key, the later counts. */
+export function entriesOf<V>(parseKey: Parser<Bytes>, parseValue: Parser<V>): Parser<[Bytes, V][]> {
+  return (value) => {
+    const entries = new Map<Key, [Bytes, V]>()
+    for (const [spelling, item] of membersOf(asObject(value))) {
+      const key = within(spelling, parseKey, spelling)
+      entries.set(keyOf(key), [key, within(spelling, parseValue, item)])
+    }
+    return [...entries.values()]
+  }
 }
-
-export const asWithdrawals = listOf(
-  objectOf({ index: asUint64, validatorIndex: asUint64, address: asAddress, amount: asUint64 }),
-)
 
 const BLOCK_TAGS = ['earliest', 'latest', 'pending', 'safe', 'finalized'] as const
 

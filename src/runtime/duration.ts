@@ -1,7 +1,17 @@
 import { HOUR_MS, MINUTE_MS, SECOND_MS } from './units.ts'
 
-const UNIT_MS: Readonly<Record<string, number>> = { ns: 1e-6, us: 1e-3, ms: 1, s: SECOND_MS, m: MINUTE_MS, h: HOUR_MS }
-const PART = /(\d{1,15}(?:\.\d{1,15})?)(ns|us|ms|s|m|h)/g
+/** Go takes both the micro sign and the Greek mu. */
+const UNIT_MS: Readonly<Record<string, number>> = {
+  ns: 1e-6,
+  us: 1e-3,
+  µs: 1e-3,
+  μs: 1e-3,
+  ms: 1,
+  s: SECOND_MS,
+  m: MINUTE_MS,
+  h: HOUR_MS,
+}
+const PART = /(?:^\+)?(\d{1,15}(?:\.\d{0,15})?|\.\d{1,15})(ns|[uµμ]s|ms|s|m|h)/g
 
 /**
  * Reads a duration as geth's flags and options write it. Undefined for anything else.

@@ -9,6 +9,7 @@ import type { JsonObject } from '../json/values.ts'
 import { accessOf } from '../tracers/access.ts'
 import { type CallInput, prepareCall } from './call.ts'
 import { HALT_MESSAGES } from './failure.ts'
+import { feeCapFor, type TransactionRequest } from './request.ts'
 import type { CallSite } from './site.ts'
 
 class AccessSet {
@@ -30,9 +31,15 @@ class AccessSet {
   }
 }
 
+/** Unlike other calls, this one takes a tip alone, as a transaction to be signed does. */
+function withFeeCap({ header }: CallSite, request: TransactionRequest): TransactionRequest {
+  const { maxFeePerGas, maxPriorityFeePerGas: tip } = request
+  return maxFeePerGas === undefined && tip ? { ...request, maxFeePerGas: feeCapFor(header, tip) } : request
+}
+
 /** A list changes the gas left, and so perhaps the path taken, so the call runs until it finds nothing new. */
 export function createAccessList(site: CallSite, input: CallInput): JsonObject {
-  const { tx, sender, state, rules, run } = prepareCall(site, input)
+  const { tx, sender, state, rules, run } = prepareCall(site, { ...input, request: withFeeCap(site, input.request) })
   const recipient = tx.to ?? contractAddress(sender, state.account(sender)?.nonce ?? 0n)
   const authorities = tx.authorizations.flatMap((authorization) => {
     site.checkTime()
@@ -44,6 +51,7 @@ export function createAccessList(site: CallSite, input: CallInput): JsonObject {
     if (slot || !warmAnyway.has(wordOf(address))) accessed.add(address, slot)
   }
   for (const { address, storageKeys } of tx.accessList) {
+    if (warmAnyway.has(wordOf(address))) continue
     note(address)
     for (const slot of storageKeys) note(address, slot)
   }

@@ -62,7 +62,8 @@ export function prepareCall(site: CallSite, { request, stateOverrides = [], bloc
   const tx = transactionOf(request, gas, config, block)
   // A call that pays nothing sees fees of nothing, so that no contract finds a gas price below the base fee.
   const header = tx.maxFeePerGas === 0n && block.baseFeePerGas ? { ...block, baseFeePerGas: 0n } : block
-  const blobBaseFee = tx.type === TxType.blob && tx.maxFeePerBlobGas === 0n ? 0n : blockOverrides?.blobBaseFee
+  const namesBlobs = tx.type === TxType.blob || request.maxFeePerBlobGas !== undefined
+  const blobBaseFee = namesBlobs && tx.maxFeePerBlobGas === 0n ? 0n : blockOverrides?.blobBaseFee
   const rules = rulesAt(config, header)
   const state = overriddenState(site.state, stateOverrides)
   const precompiles = overridePrecompiles(precompilesAt(rules), stateOverrides)

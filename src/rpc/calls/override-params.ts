@@ -1,13 +1,14 @@
+import { ZERO_ADDRESS } from '../../primitives/bytes.ts'
 import {
   asAddress,
   asData,
   asHash,
-  asIndex,
+  asObject,
   asQuantity,
   asUint64,
-  asWithdrawals,
   BadValue,
   entriesOf,
+  listOf,
   objectOf,
   optional,
 } from '../params.ts'
@@ -29,8 +30,22 @@ export const asStateOverrides = entriesOf(asAddress, (value) => {
   return account
 })
 
+/** A contract can read it, so it must not be rounded. */
+function asExactNumber(value: unknown): number {
+  const number = Number(asQuantity(value))
+  if (!Number.isSafeInteger(number)) throw new BadValue('hex number > 53 bits')
+  return number
+}
+
+const asWithdrawalFields = objectOf({
+  index: optional(asUint64, 0n),
+  validatorIndex: optional(asUint64, 0n),
+  address: optional(asAddress, ZERO_ADDRESS),
+  amount: optional(asUint64, 0n),
+})
+
 export const asBlockOverrides = objectOf({
-  number: optional(asIndex),
+  number: optional(asExactNumber),
   difficulty: optional(asQuantity),
   time: optional(asUint64),
   gasLimit: optional(asUint64),
@@ -39,7 +54,7 @@ export const asBlockOverrides = objectOf({
   baseFeePerGas: optional(asQuantity),
   blobBaseFee: optional(asQuantity),
   beaconRoot: optional(asHash),
-  withdrawals: optional(asWithdrawals),
+  withdrawals: optional(listOf((value) => asWithdrawalFields(asObject(value)))),
 })
 
 export type StateOverrides = ReturnType<typeof asStateOverrides>

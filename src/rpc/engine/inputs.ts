@@ -11,7 +11,6 @@ import {
   asHash,
   asQuantity,
   asUint64,
-  asWithdrawals,
   BadValue,
   dataOfLength,
   invalidParams,
@@ -22,6 +21,14 @@ import {
 } from '../params.ts'
 import { engineError } from './errors.ts'
 import { engineForkAt, requireFork } from './forks.ts'
+
+const asWithdrawals = listOf(
+  objectOf({ index: asUint64, validatorIndex: asUint64, address: asAddress, amount: asUint64 }),
+)
+
+const fromLaterFork = optional((): never => {
+  throw new BadValue('must not be given: no supported fork has it')
+})
 
 const asPayload = objectOf({
   parentHash: asHash,
@@ -41,6 +48,8 @@ const asPayload = objectOf({
   withdrawals: optional(asWithdrawals),
   blobGasUsed: optional(asUint64),
   excessBlobGas: optional(asUint64),
+  blockAccessList: fromLaterFork,
+  slotNumber: fromLaterFork,
 })
 
 const asAttributes = objectOf({

@@ -13,6 +13,7 @@ import {
   asBlockSelector,
   asData,
   asHash,
+  asUint64,
   type BlockSelector,
   objectOf,
   optional,
@@ -27,12 +28,13 @@ import { findRawTransaction } from './transactions.ts'
 /** A block takes far longer to trace than a call takes to run. */
 const BLOCK_TRACE_TIMEOUT_MS = 60_000
 
-const asOverrides = objectOf({
+const asCallSetting = objectOf({
+  txIndex: optional(asUint64),
   stateOverrides: optional(asStateOverrides),
   blockOverrides: optional(asCallBlockOverrides),
 })
 
-const asCallTraceOptions = (value: unknown) => ({ options: asTraceOptions(value), ...asOverrides(value ?? {}) })
+const asCallTraceOptions = (value: unknown) => ({ options: asTraceOptions(value), ...asCallSetting(value ?? {}) })
 
 function found<T>(value: T | undefined, selector: BlockSelector): T {
   if (value !== undefined) return value
@@ -87,8 +89,21 @@ export function addDebugMethods(backend: Backend): void {
     return trace(block.header, { rawBlock: block.raw, senders, only: index, options })
   })
   rpc.add('debug_traceCall', async (params) => {
-    const [request, selector, input] = readParams(params, asTransactionRequest, asBlockOrLatest, asCallTraceOptions)
-    const at = await statePoint(backend, selector)
-    return new JsonText(await source.run('traceCall', at, { ...input, request }, input.options.timeout))
+    const [request, selector, config] = readParams(params, asTransactionRequest, asBlockOrLatest, asCallTraceOptions)
+    const { txIndex, ...rest } = config
+    const input = { ...rest, request }
+    const { timeout } = input.options
+    if (txIndex === undefined) {
+      return new JsonText(await source.run('traceCall', await statePoint(backend, selector), input, timeout))
+    }
+    const { block, senders } = await blockOf(selector)
+    const { number, hash, parentHash } = block.header
+    if (number === 0) throw serverError('txIndex: no transaction in genesis')
+    if (txIndex > 0 && txIndex >= block.transactions.length) {
+      throw serverError(`txIndex: transaction index ${txIndex} out of range for block ${toHex(hash)}`)
+    }
+    const within = { rawBlock: block.raw, senders, txIndex: Number(txIndex) }
+    const timeoutMs = timeout ?? BLOCK_TRACE_TIMEOUT_MS
+    return new JsonText(await source.run('traceCall', { hash: parentHash }, { ...input, within }, timeoutMs))
   })
 }

@@ -3,10 +3,10 @@ import { type Hash, toHex } from '../../primitives/bytes.ts'
 import { MINUTE_MS } from '../../runtime/units.ts'
 import { limitExceeded, serverError } from '../errors.ts'
 import type { LogJson } from '../json/receipt.ts'
-import { asBoolean, asString, invalidParams, optional, readParams } from '../params.ts'
+import { asBoolean, asString, optional, readParams } from '../params.ts'
 import type { Backend, ChainSource } from './backend.ts'
 import { walkFrom } from './chain-steps.ts'
-import { asLogCriteria, type LogCriteria, termAllowance } from './log-filter.ts'
+import { asLogCriteria, asWatchCriteria, type LogCriteria, termAllowance } from './log-filter.ts'
 import { type ChainStep, coversBlock, getLogs, logsOfStep } from './logs.ts'
 import { findTransactionJson } from './transactions.ts'
 
@@ -62,12 +62,8 @@ function chainChanges(
 }
 
 function logFilter({ source, logLimits }: Backend, criteria: LogCriteria): Filter {
-  const { fromBlock, toBlock, blockHash } = criteria
-  if (typeof fromBlock === 'number' && typeof toBlock === 'number' && fromBlock > toBlock) {
-    throw invalidParams('invalid block range params')
-  }
   const describe = async (step: ChainStep): Promise<LogJson[]> =>
-    !blockHash && coversBlock(criteria, step.header.number) ? logsOfStep(source, step, criteria) : []
+    !criteria.blockHash && coversBlock(criteria, step.header.number) ? logsOfStep(source, step, criteria) : []
   return { criteria, changes: chainChanges(source, { maxItems: logLimits.maxLogs, mindsGaps: true }, describe) }
 }
 
@@ -123,7 +119,7 @@ export function addFilterMethods(backend: Backend): () => void {
   })
   rpc.add('eth_getLogs', (params) => getLogs(backend, ...readParams(params, asLogCriteria)))
   rpc.add('eth_newFilter', (params) => {
-    const [criteria] = readParams(params, asLogCriteria)
+    const [criteria] = readParams(params, asWatchCriteria)
     return install(() => ({ ...logFilter(backend, criteria), close: takeTerms(criteria) }))
   })
   rpc.add('eth_newBlockFilter', () => install(() => blockFilter(backend)))

@@ -3,7 +3,17 @@ import { type Bytes, fromHex, type Hash, type Hex, toHex } from '../../primitive
 import { MiB } from '../../runtime/units.ts'
 import { limitExceeded } from '../errors.ts'
 import type { LogJson } from '../json/receipt.ts'
-import { asAddress, asBlockNumber, asHash, BadValue, listOf, objectOf, optional, type Parser } from '../params.ts'
+import {
+  asAddress,
+  asBlockNumber,
+  asHash,
+  BadValue,
+  invalidParams,
+  listOf,
+  objectOf,
+  optional,
+  type Parser,
+} from '../params.ts'
 
 /** geth's limits. */
 const MAX_TOPICS = 4
@@ -28,13 +38,12 @@ export interface LogQuery {
 
 export const EVERY_LOG: LogFilter = { address: new Set(), topics: [] }
 
-/** One value, or a list of them. Null, alone or in the list, stands for any. */
-function anyOf(parse: Parser<Bytes>): Parser<ReadonlySet<Hex>> {
-  const asOne = optional((value) => toHex(parse(value)))
-  const asMany = listOf(asOne, MAX_ALTERNATIVES)
+/** One value, or a list of them. An item that is read as undefined stands for any. */
+function anyOf(parse: Parser<Bytes | undefined>): Parser<ReadonlySet<Hex>> {
+  const asMany = listOf(parse, MAX_ALTERNATIVES)
   return (value) => {
-    const items = Array.isArray(value) ? asMany(value) : [asOne(value)]
-    return new Set(items.every((item) => item !== undefined) ? items : [])
+    const items = Array.isArray(value) ? asMany(value) : [optional(parse)(value)]
+    return new Set(items.every((item) => item !== undefined) ? items.map(toHex) : [])
   }
 }
 
@@ -43,7 +52,7 @@ const asFields = objectOf({
   toBlock: optional(asBlockNumber),
   blockHash: optional(asHash),
   address: anyOf(asAddress),
-  topics: optional(listOf(anyOf(asHash), MAX_TOPICS), []),
+  topics: optional(listOf(anyOf(optional(asHash)), MAX_TOPICS), []),
 })
 
 export type LogCriteria = ReturnType<typeof asFields>
@@ -54,6 +63,20 @@ export function asLogCriteria(value: unknown): LogCriteria {
     throw new BadValue('cannot specify both BlockHash and FromBlock/ToBlock, choose one or the other')
   }
   return criteria
+}
+
+/** For a filter or a subscription, which is given each block as it becomes the head. */
+export function asWatchCriteria(value: unknown): LogCriteria {
+  const criteria = asLogCriteria(value)
+  const { fromBlock, toBlock } = criteria
+  if (toBlock === 'safe' || toBlock === 'finalized') {
+    throw new BadValue(`toBlock: invalid block range params: only eth_getLogs can stop at "${toBlock}"`)
+  }
+  const last = toBlock === 'earliest' ? 0 : toBlock
+  if (typeof fromBlock === 'number' && typeof last === 'number' && fromBlock > last) {
+    throw invalidParams('invalid block range params')
+  }
+  return { ...criteria, toBlock: last }
 }
 
 /** Counts the addresses and topics of filters that last. Each call takes a filter's, and gives what returns them. */

@@ -7,7 +7,7 @@ import { asTransactionRequest, type TransactionRequest } from '../calls/request.
 import { serverError } from '../errors.ts'
 import { bareTransactionJson } from '../json/transaction.ts'
 import type { JsonObject } from '../json/values.ts'
-import { asAddress, asData, asObject, asString, BadValue, objectOf, optional, readParams } from '../params.ts'
+import { asAddress, asData, asString, objectOf, optional, readParams } from '../params.ts'
 import type { Caller, RpcHandler } from '../types.ts'
 import type { Backend } from './backend.ts'
 import type { TipOracle } from './fees.ts'
@@ -38,15 +38,13 @@ function signatureJson(signature: SignatureBytes): Hex {
   return toHex(Buffer.concat([signature.subarray(0, 64), Buffer.of(signature.readUInt8(64) + V_OFFSET)]))
 }
 
-const encodedJson = (tx: Transaction): JsonObject => ({ raw: toHex(tx.raw), tx: bareTransactionJson(tx) })
-
-function asRequestWithoutBlobs(value: unknown): TransactionRequest {
-  if (asObject(value).blobs) throw new BadValue('"blobs" is not supported: give "blobVersionedHashes"')
-  return asTransactionRequest(value)
-}
+const encodedJson = (tx: Transaction): JsonObject => ({
+  raw: toHex(tx.raw),
+  tx: { maxFeePerGas: null, maxPriorityFeePerGas: null, ...bareTransactionJson(tx) },
+})
 
 const asSender = objectOf({ from: asAddress })
-const asSignable = (value: unknown) => ({ ...asRequestWithoutBlobs(value), ...asSender(value) })
+const asSignable = (value: unknown) => ({ ...asTransactionRequest(value), ...asSender(value) })
 
 /** Runs each account's work in turn, so that two transactions are not given one nonce. */
 function accountTurns(): <T>(address: Address, work: () => Promise<T>) => Promise<T> {
@@ -70,7 +68,7 @@ export function addSigningMethods(backend: Backend, { suggestTip, signerFor, sub
   }
 
   rpc.add('eth_fillTransaction', async (params) => {
-    const fields = await fill(...readParams(params, asRequestWithoutBlobs))
+    const fields = await fill(...readParams(params, asTransactionRequest))
     const unsigned = createTransaction(fields, { v: 0n, r: 0n, s: 0n })
     // With no signature, a legacy transaction's encoding has nowhere to hold its chain.
     return encodedJson({ ...unsigned, chainId: fields.chainId })
@@ -83,7 +81,11 @@ export function addSigningMethods(backend: Backend, { suggestTip, signerFor, sub
   rpc.add('eth_sendTransaction', (params, caller) => {
     const signer = signerFor(caller)
     const [request] = readParams(params, asSignable)
-    if (request.blobVersionedHashes?.length) throw serverError('send blob transactions with eth_sendRawTransaction')
+    if (request.blobVersionedHashes || request.maxFeePerBlobGas !== undefined) {
+      throw serverError(
+        'send blob transactions, which have blobVersionedHashes or maxFeePerBlobGas, with eth_sendRawTransaction',
+      )
+    }
     return inTurn(request.from, async () => submit(signer.signTransaction(request.from, await fill(request)).raw))
   })
   rpc.add('eth_sign', (params, caller) => {

@@ -71,7 +71,7 @@ export function addStateMethods(backend: Backend): void {
     return toHex(expectDefined(values[0], "a slot's value"))
   })
   rpc.add('eth_getStorageValues', async (params) => {
-    const [accounts, selector] = readParams(params, entriesOf(asAddress, listOf(asHash)), asBlockOrLatest)
+    const [accounts, selector] = readParams(params, entriesOf(asAddress, optional(listOf(asHash), [])), asBlockOrLatest)
     const count = accounts.reduce((sum, [, slots]) => sum + slots.length, 0)
     if (count === 0) throw invalidParams('empty request')
     if (Math.max(count, accounts.length) > MAX_SLOTS) {

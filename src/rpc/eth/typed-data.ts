@@ -4,6 +4,7 @@ import { messageOf } from '../../runtime/errors.ts'
 import { KiB } from '../../runtime/units.ts'
 import { hasMoreValuesThan } from '../json-size.ts'
 import { asObject, asString, BadValue, invalidParams, objectOf, optional } from '../params.ts'
+import { withExactIntegers } from '../request-json.ts'
 
 /** The library hashes the types afresh for each struct, on the main thread, so the cost is the product of these. */
 const MAX_VALUES = 4096
@@ -32,7 +33,7 @@ export function asTypedData(value: unknown): TypedData {
   if (hasMoreValuesThan(isText ? value : toExactJson(value), MAX_VALUES)) {
     throw new BadValue(`has over ${MAX_VALUES} values`)
   }
-  const data = asFields(isText ? parsed(value) : value)
+  const data = asFields(isText ? parsed(value) : withExactIntegers(asObject(value)))
   if (toExactJson(data.types).length <= MAX_TYPES_CHARACTERS) return data
   throw new BadValue(`has over ${MAX_TYPES_CHARACTERS} characters of types`)
 }

@@ -10,6 +10,7 @@ import { asBlockOrLatest } from '../eth/select.ts'
 import type { JsonObject } from '../json/values.ts'
 import { JsonText } from '../json-text.ts'
 import { asAddress, asData, asObject, BadValue, type BlockSelector, type Parser, readParams } from '../params.ts'
+import { withExactIntegers } from '../request-json.ts'
 import type { KlayMethods, OwnMethods } from './types.ts'
 
 const AccountType = { externallyOwned: 1, smartContract: 2 } as const
@@ -87,7 +88,7 @@ function asKey(read: (value: unknown) => AccountKey): Parser<AccountKey> {
   }
 }
 
-const asKeyJson = asKey((value) => accountKeyFromJson(asObject(value)))
+const asKeyJson = asKey((value) => accountKeyFromJson(withExactIntegers(asObject(value))))
 const asEncodedKey = asKey((value) => decodeAccountKey(asData(value)))
 
 /** A weight can be too large for a JavaScript number. */

@@ -5,7 +5,7 @@ import type { EventLog } from '../../primitives/receipt.ts'
 import { expectDefined } from '../../runtime/errors.ts'
 import { HALT_MESSAGES, revertReason } from '../calls/failure.ts'
 import type { JsonObject } from '../json/values.ts'
-import type { TraceOptions } from './options.ts'
+import type { CallTracerConfig } from './options.ts'
 import type { Recorder, TraceContext } from './types.ts'
 
 /** Roughly the JSON of a frame or a log, without its data. */
@@ -46,7 +46,7 @@ function frameJson({ call, end, calls, logs }: CallFrame, undone: boolean): Json
   }
 }
 
-export function callTracer({ tracerConfig: config }: TraceOptions, context: TraceContext): Recorder {
+export function callTracer(config: CallTracerConfig, context: TraceContext): Recorder {
   const open: CallFrame[] = []
   let top: CallFrame
   let gasLimit = 0n

@@ -20,7 +20,7 @@ import { keccak256 } from '../../primitives/keccak.ts'
 import type { KlaytnFields } from '../../primitives/klaytn-types.ts'
 import type { JsonObject } from '../json/values.ts'
 import { type Access, accessOf } from './access.ts'
-import type { TraceOptions } from './options.ts'
+import type { PrestateTracerConfig } from './options.ts'
 import type { Recorder, TraceContext } from './types.ts'
 
 interface Snapshot {
@@ -30,15 +30,17 @@ interface Snapshot {
   readonly slots: ReadonlyMap<Hex, Hash>
 }
 
-type Config = TraceOptions['tracerConfig']
-
 const isEmpty = ({ balance, nonce, code }: Snapshot): boolean => balance === 0n && nonce === 0n && code.length === 0
 
 function storageJson(slots: [Hex, Hash][]): JsonObject | undefined {
   return slots.length > 0 ? Object.fromEntries(slots.map(([slot, value]) => [slot, toHex(value)])) : undefined
 }
 
-function accountJson({ balance, nonce, code }: Snapshot, slots: [Hex, Hash][], config: Config): JsonObject {
+function accountJson(
+  { balance, nonce, code }: Snapshot,
+  slots: [Hex, Hash][],
+  config: PrestateTracerConfig,
+): JsonObject {
   const hasCode = code.length > 0
   return {
     balance: toQuantity(balance),
@@ -55,7 +57,7 @@ function changedSlots(side: Snapshot, other: Snapshot): [Hex, Hash][] {
 }
 
 /** Undefined if nothing changed. */
-function changeJson(before: Snapshot, after: Snapshot, config: Config): JsonObject | undefined {
+function changeJson(before: Snapshot, after: Snapshot, config: PrestateTracerConfig): JsonObject | undefined {
   const newCode = !after.code.equals(before.code)
   const change = {
     balance: after.balance === before.balance ? undefined : toQuantity(after.balance),
@@ -68,7 +70,7 @@ function changeJson(before: Snapshot, after: Snapshot, config: Config): JsonObje
   return changed ? change : undefined
 }
 
-export function prestateTracer({ tracerConfig: config }: TraceOptions, context: TraceContext): Recorder {
+export function prestateTracer(config: PrestateTracerConfig, context: TraceContext): Recorder {
   const touched = new Map<Hex, Snapshot & { slots: Map<Hex, Hash> }>()
   /** What the current instruction added, which goes again if it fails. */
   let additions: (() => void)[] = []

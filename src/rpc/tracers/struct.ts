@@ -8,7 +8,7 @@ import { type Bytes, fromBigInt, type Hex, type Key, keyOf, toHex, toQuantity } 
 import { HALT_MESSAGES } from '../calls/failure.ts'
 import type { JsonObject } from '../json/values.ts'
 import { accessOf } from './access.ts'
-import type { TraceOptions } from './options.ts'
+import type { StructTracerConfig } from './options.ts'
 import type { Recorder, TraceContext } from './types.ts'
 
 /** An entry shows a failure that kept its instruction from starting, and not one that the instruction met. */
@@ -21,7 +21,7 @@ function memoryWords(memory: Bytes): Hex[] | undefined {
   return memory.length === 0 ? undefined : Array.from({ length: wordsIn(memory.length) }, wordAt)
 }
 
-export function structTracer(options: TraceOptions, { rules, spend }: TraceContext): Recorder {
+export function structTracer(options: StructTracerConfig, { rules, spend }: TraceContext): Recorder {
   const entries: string[] = []
   const seenSlots = new Map<Key, Record<Hex, Hex>>()
   let state: TracedState
@@ -46,7 +46,7 @@ export function structTracer(options: TraceOptions, { rules, spend }: TraceConte
       state = traced
     },
     beforeStep(step) {
-      if (options.limit > 0 && size > options.limit) return
+      if (options.limit !== 0 && size > options.limit) return
       opcode = step.opcode
       const name = OPCODES.get(opcode)?.name
       entry = {
