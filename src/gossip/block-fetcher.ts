@@ -23,6 +23,8 @@ export interface BlockFetcherOptions {
   readonly tasks: Pick<TaskGroup, 'spawn'>
   /** Takes a block whose body is unchecked. Resolves false if the body is not the header's. */
   deliver(peer: EthPeer, header: Header, raw: Bytes): Promise<boolean>
+  /** The last peer that announced a block was too slow to send it. */
+  timedOut(peer: EthPeer): void
 }
 
 /** An announced block. It has at least one announcer, and is either in `waiting` or being fetched by one task. */
@@ -134,7 +136,10 @@ export class BlockFetcher {
   }
 
   /** Undefined if the peer lacks the block, is too slow or leaves, or if the block is no longer wanted. */
-  private async download(peer: EthPeer, { hash, cancel }: Wanted): Promise<{ header: Header; raw: Bytes } | undefined> {
+  private async download(
+    peer: EthPeer,
+    { hash, cancel, announcers }: Wanted,
+  ): Promise<{ header: Header; raw: Bytes } | undefined> {
     const { meters } = this.options
     const limits = { timeoutMs: REQUEST_TIMEOUT_MS, signal: cancel.signal }
     try {
@@ -144,8 +149,10 @@ export class BlockFetcher {
       meters.fetched('failed')
     } catch (error) {
       if (error instanceof DecodeError) meters.drop(peer, 'body', `it sent a malformed body: ${error.message}`)
-      else if (codeOf(error) === 'TIMEOUT') meters.fetched('timeout')
-      else if (!cancel.signal.aborted && !peer.signal.aborted) throw error
+      else if (codeOf(error) === 'TIMEOUT') {
+        meters.fetched('timeout')
+        if (announcers.size === 1) this.options.timedOut(peer)
+      } else if (!cancel.signal.aborted && !peer.signal.aborted) throw error
     }
     return undefined
   }

@@ -1,11 +1,12 @@
 import type { JobRunner } from '../chain/jobs.ts'
+import { Setbacks } from '../chain/setbacks.ts'
 import type { ChainReader, ChainWriter, Refusal } from '../chain/types.ts'
 import { bodyOfBlock, decodeBlockHeader } from '../primitives/block.ts'
 import { type Bytes, type Hash, toHex } from '../primitives/bytes.ts'
 import { type BlockId, type Header, isProofOfStake } from '../primitives/header.ts'
 import { hashBodies, promisedRoots } from '../protocols/eth/body-roots.ts'
 import type { Eth, EthPeer, NewBlock } from '../protocols/eth/types.ts'
-import { sleep } from '../runtime/clock.ts'
+import { sleepUntil } from '../runtime/clock.ts'
 import type { Environment } from '../runtime/environment.ts'
 import { expectDefined, messageOf } from '../runtime/errors.ts'
 import { Feed, type Unsubscribe } from '../runtime/feed.ts'
@@ -24,13 +25,13 @@ const MAX_BLOCKS_BEHIND = 7
 const MAX_BLOCKS_AHEAD = 32
 /** A block that is this little ahead of our clock waits for its time. */
 const MAX_FUTURE_MS = 30 * SECOND_MS
-/** Timers may fire a moment early, and the thread that checks headers reads the clock for itself. */
+/** The thread that checks headers reads the clock for itself. */
 const CLOCK_MARGIN_MS = 5
 const MAX_REJECTED_BLOCKS = 1024
 
 export interface BlockGossipOptions {
   readonly eth: Pick<Eth, 'peers' | 'joined' | 'left' | 'handle' | 'isMerged'>
-  readonly chain: Pick<ChainReader, 'head' | 'header' | 'totalDifficulty'>
+  readonly chain: Pick<ChainReader, 'head' | 'historyHead' | 'header' | 'totalDifficulty'>
   readonly writer: Pick<ChainWriter, 'checkHeader' | 'importBlocks' | 'imports'>
   readonly jobs: JobRunner
   /** Without the fetcher, peers' blocks are neither imported nor relayed: each new one starts the downloader. */
@@ -42,6 +43,7 @@ export interface BlockGossipOptions {
 export class BlockGossip {
   /** Each new block, once its header and seal have been checked. */
   readonly arrivals = new Feed<BlockArrival>()
+  readonly setbacks: Setbacks
   private readonly options: BlockGossipOptions
   private readonly env: Environment
   private readonly meters: GossipMeters
@@ -57,6 +59,7 @@ export class BlockGossip {
     const { eth, writer } = options
     this.options = options
     this.env = env
+    this.setbacks = new Setbacks(options.chain, env.clock)
     this.meters = new GossipMeters(env.metrics, 'block')
     this.tasks = new TaskGroup(env.clock, (task, error) =>
       env.log.error('Block gossip failed', { task, error: messageOf(error) }),
@@ -68,7 +71,8 @@ export class BlockGossip {
       this.meters.received('fetched')
       return this.admit(peer, header, raw, 'announcement')
     }
-    this.fetcher = new BlockFetcher({ meters: this.meters, tasks: this.tasks, deliver }, env)
+    const timedOut = (peer: EthPeer): void => options.startDownloader(peer)
+    this.fetcher = new BlockFetcher({ meters: this.meters, tasks: this.tasks, deliver, timedOut }, env)
     this.tasks.every('sample', SAMPLE_PERIOD_MS, () => this.meters.sample(this.sizes()))
     for (const peer of eth.peers()) this.relay.addPeer(peer)
     this.subscriptions = [
@@ -148,7 +152,10 @@ export class BlockGossip {
     const { number, hash, parentHash } = header
     const arrival = { number, hash, via, peer: peer.id, timeMs: this.env.clock.now() }
     const claim = { parts: [bodyOfBlock(raw)], promised: [promisedRoots(header)] }
-    const [roots] = await this.options.jobs.run(hashBodies, claim, { urgent: true })
+    const [roots] = await this.options.jobs.run(hashBodies, claim, { urgent: true }).catch((error) => {
+      this.leaveToDownloader(peer, error)
+      throw error
+    })
     if (roots === undefined) {
       this.meters.drop(peer, 'body', `the body of its block ${number} does not match the header`)
       return false
@@ -182,15 +189,26 @@ export class BlockGossip {
     this.tasks.spawn('import a block', async (signal) => {
       try {
         await this.verifyAndImport(block, signal)
+      } catch (error) {
+        if (!signal.aborted) this.leaveToDownloader(block.peer, error)
+        throw error
       } finally {
         this.queue.delete(block)
       }
     })
   }
 
+  /** A block is sent only once, and the next may be waited for from this very node. The downloader keeps trying. */
+  private leaveToDownloader(peer: EthPeer, fault: unknown): void {
+    this.setbacks.failed(fault)
+    this.options.startDownloader(peer)
+  }
+
   private async verifyAndImport({ header, raw, peer, arrival }: QueuedBlock, signal: AbortSignal): Promise<void> {
     const { writer, eth } = this.options
-    const objection = await this.checkHeader(header, signal)
+    const objection = await this.checkHeader(header, peer, signal)
+    if (objection) this.setbacks.refused(objection, peer)
+    if (objection?.kind === 'future') this.options.startDownloader(peer)
     if (objection?.kind === 'invalid') return this.meters.drop(peer, objection.check ?? 'header', objection.message)
     if (objection) return this.env.log.debug('Ignored a block', { peer: peer.id, why: objection.message })
     if (signal.aborted || eth.isMerged()) return
@@ -198,6 +216,7 @@ export class BlockGossip {
     this.push(header, raw)
     const { refusal, transactions } = await writer.importBlocks([raw])
     if (refusal) {
+      this.setbacks.refused(refusal, peer)
       if (refusal.kind === 'invalid') this.rejected.add(header.hash)
       // Honest peers relay a block before they execute it, as we just did.
       return this.env.log.warn('Could not import a relayed block', { peer: peer.id, why: refusal.message })
@@ -206,13 +225,14 @@ export class BlockGossip {
     this.env.log.info('Imported a block', { number: header.number, hash: toHex(header.hash), transactions })
   }
 
-  private async checkHeader(header: Header, signal: AbortSignal): Promise<Refusal | undefined> {
+  private async checkHeader(header: Header, peer: EthPeer, signal: AbortSignal): Promise<Refusal | undefined> {
     const { writer } = this.options
     const { clock } = this.env
     const refusal = await writer.checkHeader(header.raw)
-    const earlyMs = Number(header.timestamp) * SECOND_MS - clock.now()
-    if (refusal?.kind !== 'future' || earlyMs > MAX_FUTURE_MS) return refusal
-    await sleep(clock, earlyMs + CLOCK_MARGIN_MS, signal)
+    const dueMs = Number(header.timestamp) * SECOND_MS + CLOCK_MARGIN_MS
+    if (refusal?.kind !== 'future' || dueMs - clock.now() > MAX_FUTURE_MS) return refusal
+    this.setbacks.refused(refusal, peer)
+    await sleepUntil(clock, dueMs, signal, MAX_FUTURE_MS)
     return writer.checkHeader(header.raw)
   }
 

@@ -38,18 +38,16 @@ export class TrustedHeads {
     this.bell.ring()
   }
 
-  async run(signal: AbortSignal): Promise<never> {
-    let warnedOf: ForkChoice | undefined
+  /** If it throws, the choice in hand is kept for the next run. */
+  async run(signal: AbortSignal, onUnproven: (why: string) => void): Promise<never> {
     for (;;) {
       const choice = this.wanted
       try {
         await (choice ? this.adopt(choice) : this.bell.wait(signal))
         if (this.wanted === choice) this.wanted = undefined
       } catch (error) {
-        if (codeOf(error) !== UNPROVEN && codeOf(error) !== 'BUSY') throw error
-        if (warnedOf !== choice) this.parts.log.warn('Waiting for a trusted header', { why: messageOf(error) })
-        warnedOf = choice
-        if (codeOf(error) === 'BUSY') await this.bell.wait(signal)
+        if (codeOf(error) !== UNPROVEN) throw error
+        onUnproven(messageOf(error))
       }
     }
   }

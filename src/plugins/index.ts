@@ -24,6 +24,7 @@ import nats from './nats/index.ts'
 import newNetwork from './new-network/index.ts'
 import peers from './peers/index.ts'
 import recovery from './recovery/index.ts'
+import stallWatch from './stall-watch/index.ts'
 import transactionGossip from './transaction-gossip/index.ts'
 import transports from './transports/index.ts'
 import txpool from './txpool/index.ts'
@@ -56,6 +57,7 @@ export const BUILT_IN_PLUGINS: readonly AnyPlugin[] = [
   clique,
   dev,
   engine,
+  stallWatch,
   transports,
   metrics,
   dashboard,

@@ -14,6 +14,11 @@ export interface Clock {
 /** Node fires a longer timeout at once. */
 const MAX_TIMEOUT_MS = 2 ** 31 - 1
 
+/** Timers run on the monotonic clock, and no event tells of a change to the other. */
+const WALL_CLOCK_CHECK_MS = 1000
+/** A block's timestamp is no finer than this. */
+const MIN_JUMP_MS = 1000
+
 export const systemClock: Clock = {
   now: () => Date.now(),
   monotonic: () => performance.now(),
@@ -54,6 +59,33 @@ export function every(clock: Clock, periodMs: number, callback: () => void): Tim
   }
   let timer = clock.after(periodMs, tick)
   return { cancel: () => timer.cancel() }
+}
+
+/** Calls back within a second after `now` has been set, either way, or the machine has woken from sleep. */
+export function onClockJump(clock: Clock, callback: () => void): Timer {
+  const offset = (): number => clock.now() - clock.monotonic()
+  let lastOffsetMs = offset()
+  return every(clock, WALL_CLOCK_CHECK_MS, () => {
+    const jumpMs = offset() - lastOffsetMs
+    lastOffsetMs += jumpMs
+    if (Math.abs(jumpMs) > MIN_JUMP_MS) callback()
+  })
+}
+
+/**
+ * Resolves once `now` has reached the time, even if it is set meanwhile, or once it is set back to more than
+ * `maxLeftMs` before it. Rejects with the signal's reason.
+ */
+export async function sleepUntil(
+  clock: Clock,
+  timeMs: number,
+  signal: AbortSignal,
+  maxLeftMs = Infinity,
+): Promise<void> {
+  for (let leftMs = timeMs - clock.now(); leftMs > 0 && leftMs <= maxLeftMs; leftMs = timeMs - clock.now()) {
+    await sleep(clock, Math.min(WALL_CLOCK_CHECK_MS, leftMs), signal)
+  }
+  signal.throwIfAborted()
 }
 
 /** Stops waiting for `work` after the timeout. The work itself is not cancelled. */

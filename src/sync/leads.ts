@@ -1,4 +1,5 @@
-import type { ChainReader } from '../chain/types.ts'
+import type { ChainReader, Refusal } from '../chain/types.ts'
+import { PeerFault } from '../p2p/disconnect.ts'
 import type { Eth, EthPeer } from '../protocols/eth/types.ts'
 import type { Clock } from '../runtime/clock.ts'
 import { HOUR_MS, SECOND_MS } from '../runtime/units.ts'
@@ -12,6 +13,13 @@ interface LeadRecord {
   failures: number
   rests: number
   restUntilMs: number
+}
+
+/** A lead's chain has a block that breaks a rule. */
+export class InvalidChain extends PeerFault {
+  constructor({ code, message }: Refusal) {
+    super('misbehaved', code, message)
+  }
 }
 
 /** Chooses the peer to follow before the merge. */
@@ -63,8 +71,22 @@ export class Leads {
     if (++this.recordOf(peer).failures >= MAX_FAILURES) peer.penalise('useless', why)
   }
 
-  /** Passes it over for a time, longer each time, with no blame. */
-  rest(peer: EthPeer): void {
+  /** Its chain could not be had yet, through no fault of its own. */
+  putOff(peer: EthPeer, gaveBlocks: boolean): void {
+    if (gaveBlocks) this.recordOf(peer).rests = 0
+    this.rest(peer)
+  }
+
+  /** For when the clock has been set, since blocks that were in the future may no longer be. */
+  endRests(): void {
+    for (const peer of this.eth.peers()) {
+      const record = this.records.get(peer)
+      if (record && Number.isFinite(record.restUntilMs)) Object.assign(record, { rests: 0, restUntilMs: 0 })
+    }
+  }
+
+  /** Passes it over for a time, longer each time. */
+  private rest(peer: EthPeer): void {
     const record = this.recordOf(peer)
     record.restUntilMs = this.clock.monotonic() + Math.min(HOUR_MS, FIRST_REST_MS * 2 ** record.rests++)
   }

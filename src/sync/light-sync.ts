@@ -1,3 +1,4 @@
+import { Setbacks } from '../chain/setbacks.ts'
 import type { ChainReader, DownloadWriter } from '../chain/types.ts'
 import { endOf } from '../light/chain-requests.ts'
 import { startFromCheckpoint } from '../light/checkpoint-start.ts'
@@ -7,7 +8,6 @@ import { PeerFault } from '../p2p/disconnect.ts'
 import type { Peer } from '../p2p/types.ts'
 import type { Hash } from '../primitives/bytes.ts'
 import { type Header, isProofOfStake } from '../primitives/header.ts'
-import { FUTURE_BLOCK } from '../primitives/invalid-block.ts'
 import type { Eth, EthPeer, HeaderQuery, PeerHead } from '../protocols/eth/types.ts'
 import type { LesClient } from '../protocols/les/client.ts'
 import { MAX_HEADERS } from '../protocols/les/versions.ts'
@@ -16,10 +16,13 @@ import { sleep } from '../runtime/clock.ts'
 import type { Environment } from '../runtime/environment.ts'
 import { codeOf, KeelsonError, messageOf } from '../runtime/errors.ts'
 import { Feed, type Subscribable, type Unsubscribe } from '../runtime/feed.ts'
+import { Retrier } from '../runtime/retry.ts'
+import type { HeadPace, Stall } from '../runtime/stall.ts'
 import type { TaskGroup } from '../runtime/tasks.ts'
 import { SECOND_MS } from '../runtime/units.ts'
 import { isStorageError } from '../store/database.ts'
 import { findAncestor, withheld } from './ancestor.ts'
+import { InvalidChain } from './leads.ts'
 import { ProgressMeter } from './progress.ts'
 import type { BadBlock, PeerRate, SyncEvent, SyncProgress, SyncService } from './types.ts'
 
@@ -46,7 +49,6 @@ const FIRST_REST_MS = 250
 const MAX_FAILURES = 4
 /** Following the head by a few blocks is not reported as a sync. */
 const QUIET_BLOCKS = 8
-const REMINDER_MS = 30 * SECOND_MS
 
 /**
  * Moves a light client's head: from its checkpoint, then along the heaviest chain of verified headers that a LES server
@@ -65,12 +67,14 @@ export class LightSync implements SyncService {
   private readonly failures = new WeakMap<AbortSignal, { count: number; restUntilMs: number }>()
   /** The newest block that a full node has told of. Its `head` does not show that. */
   private readonly told = new WeakMap<EthPeer, Hash>()
+  private readonly setbacks: Setbacks
   private subscriptions: Unsubscribe[] = []
 
   constructor(options: LightSyncOptions, env: Environment) {
     this.options = options
     this.chain = options.light.chain
     this.env = env
+    this.setbacks = new Setbacks(this.chain, env.clock)
     this.meter = new ProgressMeter(this.chain, env)
     this.events = this.meter.events
   }
@@ -91,15 +95,14 @@ export class LightSync implements SyncService {
       }),
     ]
     tasks.every('check peers', CHECK_MS, wake)
-    tasks.spawnEssential('follow trusted heads', (signal) => light.trusted.run(signal))
-    tasks.spawnEssential('follow peers', async (signal) => {
-      await this.reachCheckpoint(signal)
-      for (;;) {
-        const lead = eth.isMerged() ? undefined : this.bestLead()
-        await (lead ? this.follow(lead) : this.bell.wait(signal))
-        signal.throwIfAborted()
-      }
-    })
+    const retrier = new Retrier(this.env, 'Sync failed, and will be tried again', (error) =>
+      this.setbacks.failed(error),
+    )
+    const onUnproven = (why: string): void => this.setbacks.note('no_light_server', why)
+    tasks.spawnEssential('follow trusted heads', (signal) =>
+      retrier.run(signal, () => light.trusted.run(signal, onUnproven)),
+    )
+    tasks.spawnEssential('follow peers', (signal) => retrier.run(signal, () => this.followPeers(signal)))
   }
 
   async stop(): Promise<void> {
@@ -109,6 +112,18 @@ export class LightSync implements SyncService {
 
   progress(): SyncProgress | undefined {
     return this.meter.current()
+  }
+
+  stalls(pace: HeadPace): Stall[] {
+    const { peers } = this.options.light
+    return this.setbacks.stalls(
+      pace,
+      onePerPeer<Peer>(
+        peers,
+        ({ peer }) => peer,
+        ({ eth }) => eth,
+      ),
+    )
   }
 
   /** Nothing is fetched in bulk. */
@@ -132,11 +147,19 @@ export class LightSync implements SyncService {
     this.options.light.trusted.choose(undefined)
   }
 
+  private async followPeers(signal: AbortSignal): Promise<never> {
+    await this.reachCheckpoint(signal)
+    for (;;) {
+      const lead = this.options.eth.isMerged() ? undefined : this.bestLead()
+      await (lead ? this.follow(lead) : this.bell.wait(signal))
+      signal.throwIfAborted()
+    }
+  }
+
   private async reachCheckpoint(signal: AbortSignal): Promise<void> {
     const { light, downloads } = this.options
     const { clock, log } = this.env
     const { checkpoint } = light.headers
-    let remindAtMs = 0
     while (checkpoint && this.chain.head().number < endOf(checkpoint).number) {
       this.meter.blocksAhead(this.chain.head().number, endOf(checkpoint).number)
       try {
@@ -145,10 +168,7 @@ export class LightSync implements SyncService {
         log.info('Started from the checkpoint', { block: endOf(checkpoint).number })
       } catch (error) {
         if (signal.aborted) return this.meter.failed('CANCELLED', 'the node is stopping')
-        if (clock.monotonic() >= remindAtMs) {
-          log.warn('Cannot start from the checkpoint yet', { why: messageOf(error) })
-          remindAtMs = clock.monotonic() + REMINDER_MS
-        }
+        this.setbacks.failed(error, 'no_light_server')
         await sleep(clock, FIRST_REST_MS, signal).catch(() => {})
       }
     }
@@ -187,6 +207,7 @@ export class LightSync implements SyncService {
     } catch (error) {
       const why = messageOf(error)
       this.meter.failed(String(codeOf(error) ?? 'INTERNAL'), why)
+      this.setbacks.failed(error, error instanceof InvalidChain ? 'blocks_refused' : 'sync_stalled', peer)
       if (isStorageError(error)) this.env.log.error('Sync failed, and will be tried again', { error: why })
       else this.env.log.debug('Could not follow a peer', { peer: peer.id, why })
       // A trusted head may have replaced our headers meanwhile, so that the peer's seem not to join them.
@@ -231,9 +252,8 @@ export class LightSync implements SyncService {
     const sealed = batch.filter((header) => !isProofOfStake(header))
     const { refusal } = await this.options.downloads.importHistory(sealed.map(({ raw }) => ({ header: raw })))
     if (!refusal) return
-    if (refusal.kind === 'invalid') throw new PeerFault('misbehaved', refusal.code, refusal.message)
+    if (refusal.kind === 'invalid') throw new InvalidChain(refusal)
     if (refusal.kind === 'unknown-parent') throw withheld('headers that join up')
-    if (refusal.code !== FUTURE_BLOCK) this.env.log.warn('Sync stopped', { why: refusal.message })
     throw new KeelsonError(refusal.code, refusal.message)
   }
 }

@@ -1,4 +1,5 @@
 import type { JobRunner } from '../chain/jobs.ts'
+import { Setbacks } from '../chain/setbacks.ts'
 import type { ChainReader, ChainWriter, DownloadWriter } from '../chain/types.ts'
 import { PeerFault } from '../p2p/disconnect.ts'
 import type { Hash } from '../primitives/bytes.ts'
@@ -6,17 +7,18 @@ import type { Header } from '../primitives/header.ts'
 import { FUTURE_BLOCK } from '../primitives/invalid-block.ts'
 import type { Eth, EthPeer } from '../protocols/eth/types.ts'
 import type { Snap } from '../protocols/snap/types.ts'
-import { sleep } from '../runtime/clock.ts'
+import { onClockJump, sleep, type Timer } from '../runtime/clock.ts'
 import type { Environment } from '../runtime/environment.ts'
 import { codeOf, expectDefined, KeelsonError, messageOf } from '../runtime/errors.ts'
 import { Feed, type Subscribable, type Unsubscribe } from '../runtime/feed.ts'
+import type { HeadPace, Stall } from '../runtime/stall.ts'
 import { TaskGroup } from '../runtime/tasks.ts'
-import { MINUTE_MS, MiB, SECOND_MS } from '../runtime/units.ts'
+import { MiB, SECOND_MS } from '../runtime/units.ts'
 import type { Database } from '../store/database.ts'
 import { syncBackward } from './backward.ts'
 import { syncForward } from './forward.ts'
 import { HeaderStore } from './header-store.ts'
-import { Leads } from './leads.ts'
+import { InvalidChain, Leads } from './leads.ts'
 import { PeerRates } from './peer-rates.ts'
 import { ProgressMeter } from './progress.ts'
 import { type Round, runRound, type SyncContext } from './round.ts'
@@ -45,7 +47,6 @@ const CHECK_MS = 2 * SECOND_MS
 const LOCAL_FAULT_PAUSE_MS = 10 * SECOND_MS
 /** Lets the peer that disputed a pivot come out of a rest. */
 const DISPUTE_PAUSE_MS = 2 * SECOND_MS
-const NO_TARGET_REMINDER_MS = 2 * MINUTE_MS
 /** No reorg of a trusted head is this deep, so a sync with more left than this is still on the right way. */
 const FAR_FROM_TARGET_BLOCKS = 1024
 
@@ -67,10 +68,11 @@ class Downloader implements SyncService {
   private readonly strategy: Strategy
   private readonly store: HeaderStore
   private readonly leads: Leads
+  private readonly setbacks: Setbacks
   private readonly tasks: TaskGroup
   private target: Hash | Header | undefined
-  private everHadTarget = false
   private running: { readonly cancel: AbortController; readonly toTarget: boolean } | undefined
+  private clockWatch: Timer | undefined
   private unsubscribe: Unsubscribe | undefined
 
   constructor(
@@ -83,6 +85,7 @@ class Downloader implements SyncService {
     this.events = progress.events
     this.store = new HeaderStore(database)
     this.leads = new Leads(parts.eth, parts.chain, env.clock)
+    this.setbacks = new Setbacks(parts.chain, env.clock)
     this.tasks = new TaskGroup(env.clock, (_, error) => env.log.error('Sync failed', { error: messageOf(error) }))
   }
 
@@ -90,12 +93,13 @@ class Downloader implements SyncService {
     this.unsubscribe = this.context.eth.joined.subscribe(() => this.wake())
     this.tasks.spawn('roll back', () => this.strategy.dropUnfounded())
     this.tasks.every('check peers', CHECK_MS, () => this.wake())
-    this.tasks.every('remind', NO_TARGET_REMINDER_MS, () => this.remindOfTarget())
+    this.clockWatch = onClockJump(this.context.env.clock, () => this.leads.endRests())
     this.wake()
   }
 
   async stop(): Promise<void> {
     this.unsubscribe?.()
+    this.clockWatch?.cancel()
     const stopped = this.tasks.stop()
     this.running?.cancel.abort(new KeelsonError('CANCELLED', 'the node is stopping'))
     await stopped
@@ -106,6 +110,10 @@ class Downloader implements SyncService {
     return (
       progress.current() ?? (this.strategy.lacksState ? progress.paused(this.strategy.state.progress()) : undefined)
     )
+  }
+
+  stalls(pace: HeadPace): Stall[] {
+    return this.setbacks.stalls(pace, this.context.eth.peers())
   }
 
   ratesOf(peer: EthPeer): Record<string, PeerRate> {
@@ -121,7 +129,6 @@ class Downloader implements SyncService {
     const previous = this.target && hashOf(this.target)
     if (previous?.equals(hashOf(target))) return
     this.target = target
-    this.everHadTarget = true
     this.context.eth.assumeMerged()
     if (!this.leadsTowards(target, previous)) {
       this.running?.cancel.abort(new KeelsonError('CANCELLED', 'a new head was given'))
@@ -187,10 +194,14 @@ class Downloader implements SyncService {
 
   /** Returns how long to pause. */
   private async follow(lead: EthPeer, cancel: AbortSignal): Promise<number> {
-    const { log } = this.context.env
+    const {
+      chain,
+      env: { log },
+    } = this.context
+    const startNumber = chain.historyHead().number
     const error = await this.attempt(cancel, async (round) => {
       const refusal = await syncForward(round, this.strategy, lead)
-      if (refusal?.kind === 'invalid') throw new PeerFault('misbehaved', refusal.code, refusal.message)
+      if (refusal?.kind === 'invalid') throw new InvalidChain(refusal)
       if (refusal?.kind === 'too-deep') throw new PeerFault('useless', refusal.code, refusal.message)
       if (refusal) throw new KeelsonError(refusal.code, refusal.message)
     })
@@ -202,13 +213,18 @@ class Downloader implements SyncService {
     // Only this peer is given up, since a single header with a late time is all that it takes to get here.
     else if (code === 'UNSUPPORTED_FORK' || code === 'NEEDS_TARGET') {
       this.leads.retire(lead)
+      if (code === 'UNSUPPORTED_FORK') this.setbacks.note('unsupported_fork', why, lead)
       log.error('Sync stopped', { why })
     } else {
+      // A poke may have been all that showed it to be ahead.
+      if (code !== 'WITHHELD') this.leads.poke(lead)
+      const gaveBlocks = chain.historyHead().number > startNumber
       if (error instanceof PeerFault) lead.penalise(error.penalty, why)
       else if (LEAD_FAILURES.includes(code)) this.leads.failed(lead, why)
-      else if (BLAMELESS_FAILURES.includes(code)) this.leads.rest(lead)
+      else if (BLAMELESS_FAILURES.includes(code)) this.leads.putOff(lead, gaveBlocks)
       else return this.localFault(error)
-      log.warn('Could not sync from a peer', { peer: lead.id, why })
+      this.setbacks.failed(error, error instanceof InvalidChain ? 'blocks_refused' : 'sync_stalled', lead)
+      log[code === FUTURE_BLOCK && gaveBlocks ? 'debug' : 'warn']('Could not sync from a peer', { peer: lead.id, why })
     }
     return code === 'DISPUTED' ? DISPUTE_PAUSE_MS : 0
   }
@@ -229,6 +245,7 @@ class Downloader implements SyncService {
     const code = codeOf(error)
     const hopeless = invalid || HOPELESS.includes(code)
     if ((error === undefined || hopeless) && this.target === target) this.target = undefined
+    if (hopeless || STALLS.includes(code)) this.setbacks.failed(error, invalid ? 'blocks_refused' : 'sync_stalled')
     if (hopeless) log.error('Sync stopped', { why: messageOf(error) })
     else if (STALLS.includes(code)) log.warn('Sync is stalled, and keeps trying', { why: messageOf(error) })
     else if (error !== undefined && !INTERRUPTIONS.includes(code)) return this.localFault(error)
@@ -236,17 +253,9 @@ class Downloader implements SyncService {
   }
 
   private localFault(error: unknown): number {
+    this.setbacks.failed(error)
     this.context.env.log.error('Sync failed, and will be tried again', { error: messageOf(error) })
     return LOCAL_FAULT_PAUSE_MS
-  }
-
-  private remindOfTarget(): void {
-    const { eth, chain, env } = this.context
-    if (this.running || this.everHadTarget || !eth.isMerged()) return
-    const height = chain.head().number
-    const isAhead = ({ head }: EthPeer): boolean => (head.number ?? Infinity) > height && !chain.header(head.hash)
-    if (!eth.peers().some(isAhead)) return
-    env.log.warn('Peers are ahead, but this chain has merged: connect a consensus client or give --synctarget')
   }
 }
 

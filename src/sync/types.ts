@@ -3,6 +3,7 @@ import type { Hash } from '../primitives/bytes.ts'
 import type { BlockId, Header } from '../primitives/header.ts'
 import type { EthPeer } from '../protocols/eth/types.ts'
 import type { Subscribable } from '../runtime/feed.ts'
+import type { HeadPace, Stall } from '../runtime/stall.ts'
 
 /** The downloader's modes. A light client has `LightSync` in its place. */
 export type SyncMode = 'full' | 'fast' | 'snap'
@@ -86,6 +87,8 @@ export interface Sync {
   /** Each `started` is followed by one `done` or `failed`, with `progress` about once a second in between. */
   readonly events: Subscribable<SyncEvent>
   readonly badBlocks: Subscribable<BadBlock>
+  /** What its attempts since the last new block say of why the head stands still. */
+  stalls(pace: HeadPace): Stall[]
   /** How fast the peer has served each kind of request, such as `headers`. */
   ratesOf(peer: EthPeer): Readonly<Record<string, PeerRate>>
   /** Before the merge: syncs from a peer that seems far ahead, whatever total difficulty it last claimed. */

@@ -9,7 +9,7 @@ export interface Departure {
   readonly at: number
 }
 
-/** As in geth, a deeper reorg returns no transactions to the pool. */
+/** A deeper reorg returns only what its blocks hold. */
 export const MAX_REORG_BLOCKS = 64
 const MAX_BYTES = 128 * MiB
 /** What a decoded entry takes apart from its encoding. */

@@ -10,7 +10,7 @@ import { AccountQueue } from './account-queue.ts'
 import { checkForAccount, checkForBlock, checkTip, type Outlook, outlookOf } from './admission.ts'
 import { Book } from './book.ts'
 import { recoverAll } from './check-jobs.ts'
-import { Departures, MAX_REORG_BLOCKS } from './departures.ts'
+import { Departures } from './departures.ts'
 import { createEntry, type Entry } from './entry.ts'
 import { Eviction } from './eviction.ts'
 import type { Arrival, Destination } from './intake.ts'
@@ -19,6 +19,7 @@ import { checkEntryKeys, checkSponsor, keyStateOf, unaffordableEntries, withoutV
 import type { PoolLimits } from './limits.ts'
 import { sidecarVersionOf } from './network-form.ts'
 import { ACCEPTED } from './rejection.ts'
+import { forEachFreed } from './reverted.ts'
 import type { Verdict } from './types.ts'
 
 export interface KeeperOptions {
@@ -32,6 +33,8 @@ export interface KeeperOptions {
   onChange(pending: Entry[]): void
   /** Called for a local entry that has left because its sidecar is of an earlier fork. */
   onOutdated(entry: Entry): void
+  /** Called when the transactions of a reorg's newest blocks are not taken back. */
+  onReorgTooLarge(blocksLeftOut: number): void
 }
 
 /** The state at the pool's head. Not to be kept across an `await`. */
@@ -96,7 +99,7 @@ export class Keeper implements Destination {
     const state = this.state()
     for (const account of this.book.accounts.values()) this.refresh(account, state, this.outlook.rules !== before.rules)
     for (const entry of unaffordableEntries(state.accounts, this.book)) this.book.remove(entry)
-    for (const header of this.revertedSince(before.head)) this.reinject(header, state)
+    this.reinject(before.head, state)
     for (const account of this.book.waiting) this.dropQueued(account, this.options.limits.accountQueue)
     this.commit()
   }
@@ -120,23 +123,23 @@ export class Keeper implements Destination {
     return { accounts, keys: this.outlook.rules.accountKeys ? keyStateOf(accounts) : undefined }
   }
 
-  private judge({ entry, local: submitted }: Arrival, state: HeadState) {
+  private judge({ entry, local: submitted }: Arrival, state: HeadState, minimumTip = this.minimumTip) {
     const { book, outlook } = this
     const { sender, senderKey, tx } = entry
     const account =
       book.accounts.get(senderKey) ?? new AccountQueue(sender, state.accounts.account(sender) ?? EMPTY_ACCOUNT)
     const local = submitted || account.local || this.localAccounts.has(senderKey)
     const victims =
-      (local ? undefined : checkTip(tx, this.minimumTip)) ??
+      (local ? undefined : checkTip(tx, minimumTip)) ??
       checkForAccount(entry, account, { book, limits: this.options.limits, local }) ??
       (state.keys && (checkEntryKeys(entry, state.keys) ?? checkSponsor(entry, state.accounts, book))) ??
       this.eviction.victimsFor(entry, account, local, outlook)
     return victims instanceof Set ? { account, local, victims } : victims
   }
 
-  private insert(offered: Arrival, state: HeadState): Verdict {
+  private insert(offered: Arrival, state: HeadState, minimumTip?: bigint): Verdict {
     const arrival = state.keys ? { ...offered, entry: withoutVoidAuthorities(offered.entry, state.keys) } : offered
-    const judgement = this.judge(arrival, state)
+    const judgement = this.judge(arrival, state, minimumTip)
     if ('kind' in judgement) return judgement
     const { account, local, victims } = judgement
     for (const victim of victims) this.book.remove(victim)
@@ -172,25 +175,12 @@ export class Keeper implements Destination {
     while (account.queuedCount > keep) this.book.remove(account.entries.at(-1) as Entry)
   }
 
-  /** The blocks up to `oldHead` that have left the chain, oldest first. */
-  private revertedSince(oldHead: Header): Header[] {
-    const { chain } = this.options
-    const reverted: Header[] = []
-    let header: Header | undefined = oldHead
-    for (; header && !chain.isCanonical(header); header = chain.header(header.parentHash)) {
-      if (reverted.unshift(header) > MAX_REORG_BLOCKS) return []
-    }
-    return reverted
-  }
-
-  private reinject({ hash }: Header, state: HeadState): void {
-    const { chain } = this.options
-    const senders = chain.senders(hash) ?? []
-    for (const [index, tx] of chain.block(hash)?.transactions.entries() ?? []) {
-      const sender = senders[index]
-      const arrival = sender && !chain.findTransaction(tx.hash) ? this.recall(tx, sender) : undefined
+  private reinject(oldHead: Header, state: HeadState): void {
+    const blocksLeftOut = forEachFreed(this.options.chain, oldHead, (tx, sender) => {
+      const arrival = this.recall(tx, sender)
       if (arrival) this.readmit(arrival, state)
-    }
+    })
+    if (blocksLeftOut > 0) this.options.onReorgTooLarge(blocksLeftOut)
   }
 
   private recall(tx: Transaction, sender: Address): Arrival | undefined {
@@ -204,7 +194,8 @@ export class Keeper implements Destination {
   }
 
   private readmit({ entry, local }: Arrival, state: HeadState): void {
-    const isBack = this.fitsFork({ entry, local }) && this.insert({ entry, local }, state) === ACCEPTED
+    // Its tip was enough once, perhaps only because it was local, which is not remembered for long.
+    const isBack = this.fitsFork({ entry, local }) && this.insert({ entry, local }, state, 0n) === ACCEPTED
     if (!isBack && local) this.departures.add({ entry, local, at: this.outlook.head.number })
   }
 

@@ -67,6 +67,8 @@ export class Pool implements TransactionPool {
       journal: journal && new Journal(journal),
       onChange: (pending) => this.report(pending),
       onOutdated: (entry) => this.convert(entry),
+      onReorgTooLarge: (blocks) =>
+        env.log.warn("The transactions of a reorg's newest blocks are too many to take back", { blocks }),
     })
     this.intake = new Intake(jobs, this.keeper)
     this.keeper.restore()

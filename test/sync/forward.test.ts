@@ -205,7 +205,7 @@ test('a node that has synced tells the peers behind it, who then sync from it', 
   await follower.reaches(short.at(-1), 5000)
 })
 
-test('following peers ends at the terminal block, says so, and a trusted head leads on', async () => {
+test('following peers ends at the terminal block, and a trusted head leads on', async () => {
   const merging = new ChainMaker({ engine: 'ethash', config: { terminalTotalDifficulty: 1_000_000n } })
   const blocks = merging.extend(20, { transactions: 1 })
   const terminal = blocks.findLast(({ header }) => header.difficulty > 0n)
@@ -213,9 +213,6 @@ test('following peers ends at the terminal block, says so, and a trusted head le
   await connect(0)
   await clock.advance(3 * MINUTE_MS)
   expect([node.reader.head().number, terminal.header.number]).toEqual([7, 7])
-  expect(node.lines.filter(({ level }) => level === 'warn')).toMatchObject([
-    { message: expect.stringContaining('--synctarget') },
-  ])
   node.sync.syncTo(blocks.at(-1).header.hash)
   await node.reaches(blocks.at(-1))
   expect(dropped(node)).toEqual([])

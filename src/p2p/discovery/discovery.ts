@@ -4,6 +4,7 @@ import { sleep } from '../../runtime/clock.ts'
 import { deferred } from '../../runtime/deferred.ts'
 import type { Environment } from '../../runtime/environment.ts'
 import { messageOf } from '../../runtime/errors.ts'
+import { Retrier } from '../../runtime/retry.ts'
 import type { TaskGroup } from '../../runtime/tasks.ts'
 import { SECOND_MS } from '../../runtime/units.ts'
 import type { CandidateSource, Endpoint, Enode, Network } from '../types.ts'
@@ -109,7 +110,7 @@ export function startV5(options: DhtOptions, parts: DiscoveryParts, env: Environ
   readers.add(hold)
   parts.tasks.spawn('start discovery v5', async (signal) => {
     await Promise.race([called.promise, sleep(env.clock, V5_DELAY_MS, signal)])
-    const { V5Wire } = await import('./v5.ts')
+    const { V5Wire } = await new Retrier(env, 'Could not load discovery v5').run(signal, () => import('./v5.ts'))
     signal.throwIfAborted()
     const wire = new V5Wire(wiring, env)
     readers.delete(hold)

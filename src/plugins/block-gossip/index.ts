@@ -1,5 +1,6 @@
 import { BlockArrived } from '../../plugin/events.ts'
 import { definePlugin } from '../../plugin/plugin.ts'
+import { reportStalls } from '../../plugin/stalls.ts'
 import { BlockPublisher } from './service.ts'
 
 export default definePlugin({
@@ -19,6 +20,7 @@ export default definePlugin({
     )
     context.onStop(() => gossip.stop())
     gossip.arrivals.subscribe((arrival) => context.bus.emit(BlockArrived, arrival))
+    reportStalls(context, (pace) => gossip.setbacks.stalls(pace, eth.peers()))
     services.offer(BlockPublisher, { publish: (rawBlock) => gossip.publish(rawBlock) })
   },
 })

@@ -1,4 +1,5 @@
 import { nextTimestamp } from '../../builder/timestamp.ts'
+import { Setbacks } from '../../chain/setbacks.ts'
 import { isMergedAfter } from '../../consensus/beacon/engine.ts'
 import { cliqueSealHash, withCliqueSeal } from '../../consensus/clique/header.ts'
 import { prepareCliqueFields } from '../../consensus/clique/prepare.ts'
@@ -10,9 +11,9 @@ import type { Address, Key } from '../../primitives/bytes.ts'
 import type { CliqueConfig } from '../../primitives/chain-config.ts'
 import type { Header } from '../../primitives/header.ts'
 import { Bell } from '../../runtime/bell.ts'
-import { sleep } from '../../runtime/clock.ts'
-import { messageOf } from '../../runtime/errors.ts'
+import { onClockJump, sleep, sleepUntil, type Timer } from '../../runtime/clock.ts'
 import { pick } from '../../runtime/random.ts'
+import { Retrier } from '../../runtime/retry.ts'
 import { SECOND_MS } from '../../runtime/units.ts'
 import { Accounts } from '../accounts/service.ts'
 import { BlockPublisher } from '../block-gossip/service.ts'
@@ -29,8 +30,6 @@ const BUILD_MARGIN_MS = 50
 /** A sync that moves no block for this long stops holding up sealing, or any peer could halt a signer with a boast. */
 const SYNC_PATIENCE_MS = 15 * SECOND_MS
 const SYNC_POLL_MS = 250
-/** After a fault, which an immediate retry would only repeat. */
-const RETRY_MS = 2 * SECOND_MS
 
 export interface SealerOptions {
   readonly config: CliqueConfig
@@ -40,11 +39,14 @@ export interface SealerOptions {
 
 /** Makes one attempt to seal on each head, and gives it up when the head moves. */
 export class Sealer {
+  readonly setbacks: Setbacks
+  private readonly retrier: Retrier
   private readonly context: PluginContext
   private readonly options: SealerOptions
   private readonly record: SealRecord
   private readonly newTransactions = new Bell()
-  private running = false
+  /** Set while it is running. */
+  private clockWatch: Timer | undefined
   private attempt: AbortController | undefined
   private lastAttempt: Promise<void> = Promise.resolve()
   private lastBuildMs = 0
@@ -54,24 +56,31 @@ export class Sealer {
     this.context = context
     this.options = options
     this.record = new SealRecord(context.store, context.chain)
+    this.setbacks = new Setbacks(context.chain, context.clock)
+    this.retrier = new Retrier(context, 'Could not seal a block', (error) =>
+      this.setbacks.failed(error, 'sealing_failed'),
+    )
     context.node.writer.updates.subscribe(() => this.restart())
+    context.node.services.get(Miner).etherbaseChanges.subscribe(() => this.restart())
     context.node.services.get(TxPool).announceable.subscribe(() => this.newTransactions.ring())
     context.signal.addEventListener('abort', () => this.stop())
   }
 
   get isRunning(): boolean {
-    return this.running
+    return this.clockWatch !== undefined
   }
 
   /** Throws `NO_SIGNER` unless the etherbase is unlocked. */
   start(): void {
     this.context.log.info('Sealing', { signer: this.signer() })
-    this.running = true
+    // An attempt has chosen its timestamp and its moment by the clock as it was.
+    this.clockWatch ??= onClockJump(this.context.clock, () => this.restart())
     this.restart()
   }
 
   stop(): void {
-    this.running = false
+    this.clockWatch?.cancel()
+    this.clockWatch = undefined
     this.restart()
   }
 
@@ -84,7 +93,7 @@ export class Sealer {
 
   private restart(): void {
     this.attempt?.abort()
-    if (!this.running) return
+    if (!this.isRunning) return
     this.attempt = new AbortController()
     const { signal } = this.attempt
     // One at a time, so that heads which pass quickly cannot pile up builds.
@@ -93,13 +102,10 @@ export class Sealer {
   }
 
   private async persist(signal: AbortSignal): Promise<void> {
-    for (let pauseMs = 0; !signal.aborted; pauseMs = RETRY_MS) {
-      try {
-        if (pauseMs > 0) await sleep(this.context.clock, pauseMs, signal)
-        return await this.sealOn(this.context.chain.head(), signal)
-      } catch (error) {
-        if (!signal.aborted) this.context.log.error('Could not seal a block', { why: messageOf(error) })
-      }
+    try {
+      await this.retrier.run(signal, () => this.sealOn(this.context.chain.head(), signal))
+    } catch (error) {
+      if (!signal.aborted) throw error
     }
   }
 
@@ -142,19 +148,14 @@ export class Sealer {
   private async draftWhenDue(parent: Header, snapshot: CliqueSnapshot, signer: Address, signal: AbortSignal) {
     const { clock, random } = this.context
     const { period, skipsEmptyBlocks } = this.options.config
-    const until = async (timeMs: number): Promise<void> => {
-      // A timer can fire a moment before the wall clock gets there.
-      while (clock.now() < timeMs) await sleep(clock, timeMs - clock.now(), signal)
-      signal.throwIfAborted()
-    }
     for (; ; await this.newTransactions.wait(signal)) {
       const timestamp = nextTimestamp(parent, clock, period)
       const wiggleMs = OUT_OF_TURN_GRACE_MS + Math.floor(random.float() * majorityOf(snapshot) * WIGGLE_MS)
       const dueMs = Math.max(Number(timestamp) * SECOND_MS, clock.now()) + (isInTurn(snapshot, signer) ? 0 : wiggleMs)
-      await until(dueMs - BUILD_MARGIN_MS - 2 * this.lastBuildMs)
+      await sleepUntil(clock, dueMs - BUILD_MARGIN_MS - 2 * this.lastBuildMs, signal)
       const block = await this.build(parent, snapshot, signer, timestamp)
       if (block.transactions.length === 0 && (period === 0 || skipsEmptyBlocks)) continue
-      await until(dueMs)
+      await sleepUntil(clock, dueMs, signal)
       return block
     }
   }

@@ -9,6 +9,7 @@ import {
 import { escapeControls } from '../../runtime/escape.ts'
 import { SECOND_MS } from '../../runtime/units.ts'
 import { Miner } from '../miner/service.ts'
+import { shownStalls } from '../stall-watch/service.ts'
 import { TxPool } from '../txpool/service.ts'
 import type { dashboardFlags } from './flags.ts'
 import type { Arrival, BlockView, DownloadedState, MemberView, PeerView, View } from './view.ts'
@@ -91,6 +92,7 @@ export class Observer {
       sync: node.sync.progress(),
       peers: node.network.peerInfos().map(peerView),
       diagnosis: node.network.diagnose(),
+      stalls: shownStalls(node),
       pool: pool?.counts(),
       plugins: node.plugins.list().map(({ name, status, error }) => ({ name, status, error })),
     }

@@ -86,6 +86,8 @@ export interface View {
   readonly peers: readonly PeerView[]
   /** Why there are none. */
   readonly diagnosis: string | undefined
+  /** Why the head has stopped, if it has. */
+  readonly stalls: readonly { readonly reason: string; readonly why: string; readonly remedy: string }[]
   readonly pool: { readonly pending: number; readonly queued: number } | undefined
   readonly plugins: readonly PluginView[]
 }

@@ -1,6 +1,9 @@
 import { nextTimestamp } from '../../builder/timestamp.ts'
+import { Setbacks } from '../../chain/setbacks.ts'
 import { KeelsonError, type PluginContext } from '../../plugin/index.ts'
+import { reportStalls } from '../../plugin/stalls.ts'
 import { Bell } from '../../runtime/bell.ts'
+import { Retrier } from '../../runtime/retry.ts'
 import { SECOND_MS } from '../../runtime/units.ts'
 import { Accounts } from '../accounts/service.ts'
 import { Miner } from '../miner/service.ts'
@@ -32,14 +35,16 @@ async function sealBlock({ chain, node, clock, random, log, isSet }: Context, { 
   log.info('Sealed a block', { number, hash, transactions: transactions.length, gasUsed })
 }
 
-function sealOnDemand(context: Context): void {
+function sealOnDemand(context: Context, retrier: Retrier): void {
   const pool = context.node.services.get(TxPool)
   const bell = new Bell()
   pool.announceable.subscribe(() => bell.ring())
   // One block may not hold them all.
   context.node.writer.updates.subscribe(() => bell.ring())
   context.tasks.spawnEssential('seal', async (signal) => {
-    for (; ; await bell.wait(signal)) if (pool.counts().pending > 0) await sealBlock(context)
+    for (; ; await bell.wait(signal)) {
+      if (pool.counts().pending > 0) await retrier.run(signal, () => sealBlock(context))
+    }
   })
 }
 
@@ -49,6 +54,10 @@ export function startDev(context: Context): void {
   const [first] = devKeys().map((key) => wallet.unlock(key))
   log.info('Development chain: everyone knows its keys', { account: first, mnemonic: DEV_MNEMONIC })
   const period = settings['dev.period']
-  if (period === 0) sealOnDemand(context)
-  else tasks.every('seal', period * SECOND_MS, () => sealBlock(context, { evenIfEmpty: true }))
+  const setbacks = new Setbacks(context.chain, context.clock)
+  const retrier = new Retrier(context, 'Could not seal a block', (error) => setbacks.failed(error, 'sealing_failed'))
+  const sealOnTime = (signal: AbortSignal) => retrier.run(signal, () => sealBlock(context, { evenIfEmpty: true }))
+  reportStalls(context, (pace) => setbacks.stalls(pace))
+  if (period === 0) sealOnDemand(context, retrier)
+  else tasks.every('seal', period * SECOND_MS, sealOnTime)
 }

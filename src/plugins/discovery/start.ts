@@ -41,8 +41,18 @@ async function openPort(context: Context): Promise<DiscoveryPort> {
   }
 }
 
+/** A full disk must not stop the node for what it can do without: the next start takes its sequence number from the time. */
+function saveIfAble({ store, log }: Context, key: string, value: unknown): void {
+  try {
+    store.set(key, value)
+  } catch (error) {
+    log.warn('Could not save what discovery knows', { key, why: messageOf(error) })
+  }
+}
+
 /** Keeps the record true to the chain and to the node's address, and `admin_nodeInfo` true to the record. */
-function publishRecord({ node, store, bus, clock }: Context, udpPort: number): LocalRecord {
+function publishRecord(context: Context, udpPort: number): LocalRecord {
+  const { node, store, bus, clock } = context
   const { network, eth, nodeKey, services } = node
   const { ip = '0.0.0.0', port: tcpPort = 0 } = network.listening ?? {}
   const local = new LocalRecord(
@@ -50,7 +60,7 @@ function publishRecord({ node, store, bus, clock }: Context, udpPort: number): L
       privateKey: nodeKey,
       bound: { ip, tcpPort, udpPort },
       entries: { [ETH_ENTRY]: ethEntryOf(eth.forkId()) },
-      store: { load: () => store.get(SEQUENCE_KEY), save: (seq) => store.set(SEQUENCE_KEY, seq) },
+      store: { load: () => store.get(SEQUENCE_KEY), save: (seq) => saveIfAble(context, SEQUENCE_KEY, seq) },
     },
     clock,
   )
@@ -82,7 +92,7 @@ function joinDht(
   function save(): void {
     const nodes = shuffled(random, table.nodes()).slice(0, MAX_SAVED_NODES).map(enodeOf)
     // An empty table more likely means that this machine was offline than that everyone has left.
-    if (nodes.length > 0) store.set(key, nodes.map(formatEnode))
+    if (nodes.length > 0) saveIfAble(context, key, nodes.map(formatEnode))
   }
   context.tasks.every('save the table', SAVE_PERIOD_MS, save)
   context.onStop(save)

@@ -5,12 +5,13 @@ import { PayloadBuilds } from '../../rpc/engine/payload-builds.ts'
 import type { BlockSource } from '../../txpool/block-source.ts'
 import { Miner } from '../miner/service.ts'
 import { TxPool } from '../txpool/service.ts'
+import { serveEngineMethods } from './client-watch.ts'
 
 /** As in geth, and what mainnet has agreed on. */
 const DEFAULT_GAS_TARGET = 60_000_000n
 
 export function startEngine(context: PluginContext): void {
-  const { chain, rpc, node, log } = context
+  const { chain, node, log } = context
   const pool = node.services.get(TxPool)
   const miner = node.services.get(Miner)
   const build: BlockSource = (parent, attributes, options) => {
@@ -20,7 +21,5 @@ export function startEngine(context: PluginContext): void {
   const driver = new ChainDriver({ chain, writer: node.writer, sync: node.sync, log })
   const builds = new PayloadBuilds(build, context)
   pool.announceable.subscribe(() => builds.poolChanged())
-  for (const [method, handler] of Object.entries(engineMethods({ chain, pool, driver, builds }))) {
-    rpc.add(method, handler, { authenticated: true })
-  }
+  serveEngineMethods(context, engineMethods({ chain, pool, driver, builds }))
 }

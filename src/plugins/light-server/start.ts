@@ -7,6 +7,7 @@ import { asCount, readParams } from '../../rpc/params.ts'
 import { Bell } from '../../runtime/bell.ts'
 import { sleep } from '../../runtime/clock.ts'
 import { codeOf } from '../../runtime/errors.ts'
+import { Retrier } from '../../runtime/retry.ts'
 import { SECOND_MS } from '../../runtime/units.ts'
 import { TxPool } from '../txpool/service.ts'
 import type { serverFlags } from './flags.ts'
@@ -20,20 +21,23 @@ function hashesOf(checkpoint: Checkpoint | undefined): Hex[] {
   return [checkpoint.head, checkpoint.canonicalRoot, checkpoint.bloomRoot].map(toHex)
 }
 
-function keepBuilding({ node, tasks, clock, log }: Context, tries: HelperTries): void {
+function keepBuilding(context: Context, tries: HelperTries): void {
+  const { node, tasks, clock, log } = context
   const bell = new Bell()
   node.writer.updates.subscribe(() => bell.ring())
-  tasks.spawnEssential('build helper tries', async (signal) => {
-    for (;;) {
-      try {
-        const built = await tries.buildNext(signal)
-        if (built) log.info('Built a checkpoint', { checkpoint: [built.section, ...hashesOf(built)].join() })
-        else await bell.wait(signal)
-      } catch (error) {
-        if (codeOf(error) !== 'BUSY') throw error
-        await sleep(clock, BUSY_PAUSE_MS, signal)
-      }
+  const retrier = new Retrier(context, 'Could not build a checkpoint')
+  async function buildNext(signal: AbortSignal): Promise<void> {
+    try {
+      const built = await tries.buildNext(signal)
+      if (built) log.info('Built a checkpoint', { checkpoint: [built.section, ...hashesOf(built)].join() })
+      else await bell.wait(signal)
+    } catch (error) {
+      if (codeOf(error) !== 'BUSY') throw error
+      await sleep(clock, BUSY_PAUSE_MS, signal)
     }
+  }
+  tasks.spawnEssential('build helper tries', async (signal) => {
+    for (;;) await retrier.run(signal, () => buildNext(signal))
   })
 }
 

@@ -6,6 +6,7 @@ import { asHash, readParams } from '../../rpc/params.ts'
 import { Bell } from '../../runtime/bell.ts'
 import { expectDefined, messageOf } from '../../runtime/errors.ts'
 import { MINUTE_MS } from '../../runtime/units.ts'
+import { serveEngineMethods } from '../engine/client-watch.ts'
 import type { submitFlags } from '../txpool/flags.ts'
 import { addSubmitMethod } from '../txpool/submit.ts'
 import { TxRelay } from './service.ts'
@@ -38,8 +39,8 @@ function startRelay(context: Context, light: LightClient): void {
 }
 
 /** It executes nothing, so it never calls a block valid. */
-function addEngineMethods({ chain, rpc }: Context, { headers, blocks, trusted }: LightClient): void {
-  const methods = followerMethods(chain, {
+function addEngineMethods(context: Context, { headers, blocks, trusted }: LightClient): void {
+  const methods = followerMethods(context.chain, {
     async newPayload(block) {
       headers.remember(block.header)
       blocks.remember(block)
@@ -50,7 +51,7 @@ function addEngineMethods({ chain, rpc }: Context, { headers, blocks, trusted }:
       return { status: 'SYNCING' }
     },
   })
-  for (const [method, handler] of Object.entries(methods)) rpc.add(method, handler, { authenticated: true })
+  serveEngineMethods(context, methods)
 }
 
 export function startLight(context: Context): void {

@@ -2,6 +2,7 @@ import type { PluginContext } from '../../plugin/index.ts'
 import { formatDuration } from '../../runtime/duration.ts'
 import { MINUTE_MS, SECOND_MS } from '../../runtime/units.ts'
 import { durationSetting } from '../setting-values.ts'
+import { Stalls } from '../stall-watch/service.ts'
 import type { metricsFlags } from './flags.ts'
 
 type Context = PluginContext<typeof metricsFlags>
@@ -27,6 +28,8 @@ export function readinessCheck(context: Context): () => string[] {
   const minPeers = settings['ready.minpeers'] ?? Math.min(1, settings.maxpeers)
   const asked = settings['ready.maxage']
   const maxAgeMs = asked === undefined ? usualMaxAgeMs(context) : durationSetting('ready.maxage', asked)
+  // An operator who has said how old the head may be has said how long a stall may last.
+  const stallLimitMs = asked === undefined ? 0 : maxAgeMs || Number.POSITIVE_INFINITY
   let hasStarted = false
   void node.started.then(() => (hasStarted = true))
 
@@ -40,6 +43,9 @@ export function readinessCheck(context: Context): () => string[] {
     if (behind > MAX_BLOCKS_BEHIND) reasons.push(`it is syncing, ${behind} blocks behind`)
     if (peerCount < minPeers) reasons.push(`it has ${peerCount} peers, and needs ${minPeers}`)
     if (maxAgeMs > 0 && ageMs > maxAgeMs) reasons.push(`its head is ${formatDuration(ageMs)} old`)
+    for (const { why, remedy, staysReady, sinceMs } of node.services.find(Stalls)?.current() ?? []) {
+      if (!staysReady && clock.monotonic() - sinceMs >= stallLimitMs) reasons.push(`it is stalled: ${why}; ${remedy}`)
+    }
     return reasons
   }
 }

@@ -1,6 +1,7 @@
 import type { PluginContext } from '../../plugin/index.ts'
 import { expectDefined } from '../../runtime/errors.ts'
 import { jsonReply, type Reply, serveReadOnly } from '../read-only-server.ts'
+import { Stalls } from '../stall-watch/service.ts'
 import type { metricsFlags } from './flags.ts'
 import { createSampler, meterEventLoop } from './process-meters.ts'
 import { readinessCheck } from './readiness.ts'
@@ -20,7 +21,14 @@ export async function startMetrics(context: PluginContext<typeof metricsFlags>):
   function readiness(): Reply {
     const reasons = objections()
     const ready = reasons.length === 0
-    return jsonReply({ ready, head: chain.head().number, reasons }, ready ? 200 : 503)
+    const stalls = node.services
+      .find(Stalls)
+      ?.current()
+      .map(({ reason, why, remedy }) => ({ reason, why, remedy }))
+    return jsonReply(
+      { ready, head: chain.head().number, reasons, ...(stalls?.length && { stalls }) },
+      ready ? 200 : 503,
+    )
   }
 
   const routes = new Map<string, () => Reply | Promise<Reply>>([

@@ -1,6 +1,7 @@
 import { KeelsonError, type PluginContext } from '../../plugin/index.ts'
 import { type Address, type Bytes, toHex } from '../../primitives/bytes.ts'
 import { asAddress, asQuantity, asString, asUint64, type Parser, readParams } from '../../rpc/params.ts'
+import { Feed } from '../../runtime/feed.ts'
 import { blockSourceOf } from '../../txpool/block-source.ts'
 import { Accounts } from '../accounts/service.ts'
 import { addressSetting } from '../setting-values.ts'
@@ -26,6 +27,7 @@ export function startMiner({ settings, node, chain, rpc }: PluginContext<typeof 
   let extraData = extraDataOf(settings['miner.extradata'] ?? 'Keelson')
   if (settings['miner.gasprice'] !== undefined) pool.setMinimumTip(settings['miner.gasprice'])
   const etherbase = (): Address | undefined => chosen ?? wallet.list()[0]
+  const etherbaseChanges = new Feed<Address>()
 
   function addSetter<T>(method: string, parse: Parser<T>, set: (value: T) => unknown): void {
     rpc.add(method, (params) => {
@@ -33,7 +35,10 @@ export function startMiner({ settings, node, chain, rpc }: PluginContext<typeof 
       return true
     })
   }
-  addSetter('miner_setEtherbase', asAddress, (address) => (chosen = address))
+  addSetter('miner_setEtherbase', asAddress, (address) => {
+    chosen = address
+    etherbaseChanges.emit(address)
+  })
   addSetter('miner_setGasLimit', asUint64, (gas) => (gasTarget = gas))
   addSetter('miner_setExtra', asString, (text) => (extraData = extraDataOf(text)))
   addSetter('miner_setGasPrice', asQuantity, (wei) => pool.setMinimumTip(wei))
@@ -45,6 +50,7 @@ export function startMiner({ settings, node, chain, rpc }: PluginContext<typeof 
 
   node.services.offer(Miner, {
     etherbase,
+    etherbaseChanges,
     gasTarget: () => gasTarget,
     extraData: () => extraData,
     build: blockSourceOf(pool, node.jobs, chain.config),

@@ -32,7 +32,10 @@ export default definePlugin({
     // Threads start with their first job, and the first transaction or block from a peer should not wait for that.
     const stopWatching = eth.joined.subscribe(() => {
       stopWatching()
-      context.tasks.spawn('start the threads', () => jobs.run(recoverSigners, [], { urgent: true }))
+      // If they cannot start now, the next job tries again.
+      jobs
+        .run(recoverSigners, [], { urgent: true })
+        .catch((error) => context.log.debug('Threads did not start', { error }))
     })
   },
 })

@@ -8,6 +8,7 @@ import { type BlockId, isProofOfStake } from '../../primitives/header.ts'
 import type { Environment } from '../../runtime/environment.ts'
 import { expectDefined } from '../../runtime/errors.ts'
 import { Feed, type Subscribable } from '../../runtime/feed.ts'
+import { ForkDisputes } from './fork-disputes.ts'
 import { forkSchedule } from './fork-id.ts'
 import { combineHandlers } from './handlers.ts'
 import { RemotePeer } from './peer.ts'
@@ -49,6 +50,7 @@ export function createEth(options: EthOptions, env: Environment): EthService {
   const joined = new Feed<EthPeer>()
   const left = new Feed<EthPeer>()
   const context = { chain, handlers, clock, log }
+  const disputes = new ForkDisputes(forks, chain, env)
   let assumedMerged = false
 
   const acceptsForkId = (remote: ForkId): boolean => forks.accepts(chain.head(), remote)
@@ -75,7 +77,10 @@ export function createEth(options: EthOptions, env: Environment): EthService {
     void channel.send(EthCode.status, encodeStatus(dialect, ours))
     const { code, payload } = await channel.receive()
     if (code !== EthCode.status) throw new PeerFault('misbehaved', 'NO_STATUS', 'it did not start with its status')
-    const holdings = checkStatus(dialect, payload, ours, acceptsForkId)
+    const holdings = checkStatus(dialect, payload, ours, (remote) => {
+      disputes.heard(remote)
+      return acceptsForkId(remote)
+    })
     channel.peer.signal.throwIfAborted()
     const peer = new RemotePeer({ channel, dialect, holdings, told: ours.head, handlers, config: chain.config, clock })
     const session = new EthSession(peer, context)
@@ -140,6 +145,7 @@ export function createEth(options: EthOptions, env: Environment): EthService {
     },
     forkId: () => forks.idAt(chain.head()),
     acceptsForkId,
+    forkDisputes: () => disputes.current(),
     isMerged,
     assumeMerged() {
       assumedMerged = true

@@ -11,6 +11,16 @@ export interface ForkId {
   readonly next: bigint
 }
 
+/** Why the fork ID of a peer with our genesis does not fit ours. */
+export interface ForkDispute {
+  /** Who lacks a fork that the other has passed. */
+  readonly lacking: 'we' | 'they'
+  /** The block number or time of that fork, if the IDs show it. */
+  readonly at: bigint | undefined
+  /** It begins with the block after our head. */
+  readonly stopsHere: boolean
+}
+
 /** What a peer claims about its chain. */
 export interface PeerHead {
   readonly hash: Hash
@@ -128,6 +138,8 @@ export interface Eth {
   /** Ours, at the current head. */
   forkId(): ForkId
   acceptsForkId(remote: ForkId): boolean
+  /** With peers that were turned away in the last hour. */
+  forkDisputes(): ForkDispute[]
   /** Whether the chain is known to have merged, so that eth/69 and later are offered. */
   isMerged(): boolean
   /** Says that it has, because a trusted head was given. */

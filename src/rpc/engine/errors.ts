@@ -14,3 +14,7 @@ export function engineError(kind: keyof typeof ERRORS, detail: string): RpcError
   const [code, words] = ERRORS[kind]
   return new RpcError(code, `${words}: ${detail}`)
 }
+
+export function isEngineError(error: unknown, kind: keyof typeof ERRORS): boolean {
+  return error instanceof RpcError && error.code === ERRORS[kind][0]
+}

@@ -47,7 +47,7 @@ export class PayloadBuild {
     this.surroundings = surroundings
     this.endMs = surroundings.clock.monotonic() + IMPROVE_FOR_MS
     this.fallback = build(true)
-    // Whoever takes the payload hears of it.
+    // `finish` builds it again, and whoever takes the payload hears if that fails too.
     this.fallback.catch(() => {})
     void this.improve()
   }
@@ -64,14 +64,17 @@ export class PayloadBuild {
 
   /** Ends the building. Every call gives the same block. */
   take(): Promise<BuiltBlock> {
-    this.taken ??= this.finish()
+    this.taken ??= this.finish().catch((error) => {
+      this.taken = undefined
+      throw error
+    })
     return this.taken
   }
 
   private async finish(): Promise<BuiltBlock> {
     const last = this.improve().then(() => this.improve())
     await withTimeout(this.surroundings.clock, LAST_BUILD_MS, last, () => new Error('late')).catch(() => {})
-    return this.best ?? this.fallback
+    return this.best ?? this.fallback.catch(() => this.build(true))
   }
 
   /** Never rejects. */
@@ -84,7 +87,10 @@ export class PayloadBuild {
       .then((built) => {
         if (built.fees >= (this.best?.fees ?? 0n)) this.best = built
       })
-      .catch((error) => this.surroundings.log.warn('Could not fill a payload', { why: messageOf(error) }))
+      .catch((error) => {
+        this.isStale = true
+        this.surroundings.log.warn('Could not fill a payload', { why: messageOf(error) })
+      })
       .finally(() => {
         this.improving = undefined
         if (this.isStale) this.poolChanged()

@@ -14,8 +14,9 @@ export function badge(tone: 'good' | 'busy' | 'bad', text: string): Node[] {
   return [html('span', { class: `badge dotted ${tone}` }, text)]
 }
 
-export function statusOf({ sync, peers, plugins, blocks: [head], timeMs }: View): Node[] {
+export function statusOf({ sync, peers, plugins, stalls: [stall], blocks: [head], timeMs }: View): Node[] {
   if (plugins.some(hasFailed)) return badge('bad', 'A plugin has failed')
+  if (stall && stall.reason !== 'no_peers') return badge('bad', `Stalled: ${stall.reason.replaceAll('_', ' ')}`)
   if (sync) return badge('busy', 'Syncing')
   if (peers.length === 0) return badge('busy', 'No peers')
   if (!head?.number) return badge('busy', 'Waiting for a block')
