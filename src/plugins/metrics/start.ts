@@ -1,7 +1,7 @@
 import type { PluginContext } from '../../plugin/index.ts'
 import { expectDefined } from '../../runtime/errors.ts'
 import { jsonReply, type Reply, serveReadOnly } from '../read-only-server.ts'
-import { Stalls } from '../stall-watch/service.ts'
+import { shownStalls } from '../stall-watch/service.ts'
 import type { metricsFlags } from './flags.ts'
 import { createSampler, meterEventLoop } from './process-meters.ts'
 import { readinessCheck } from './readiness.ts'
@@ -21,12 +21,9 @@ export async function startMetrics(context: PluginContext<typeof metricsFlags>):
   function readiness(): Reply {
     const reasons = objections()
     const ready = reasons.length === 0
-    const stalls = node.services
-      .find(Stalls)
-      ?.current()
-      .map(({ reason, why, remedy }) => ({ reason, why, remedy }))
+    const stalls = shownStalls(node)
     return jsonReply(
-      { ready, head: chain.head().number, reasons, ...(stalls?.length && { stalls }) },
+      { ready, head: chain.head().number, reasons, ...(stalls.length > 0 && { stalls }) },
       ready ? 200 : 503,
     )
   }

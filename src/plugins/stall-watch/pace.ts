@@ -1,5 +1,5 @@
 import { orderByTip } from '../../builder/ordering.ts'
-import type { PluginContext } from '../../plugin/index.ts'
+import type { PluginContext, SyncProgress } from '../../plugin/index.ts'
 import { toHex } from '../../primitives/bytes.ts'
 import { nextBaseFee } from '../../primitives/fees.ts'
 import type { HeadPace } from '../../runtime/stall.ts'
@@ -38,6 +38,7 @@ function rhythmOf({ settings, chain, node }: PluginContext): Rhythm {
 export class PaceKeeper {
   private readonly context: PluginContext
   private position = ''
+  private tasksDone = 0
   private movedAtMs = 0
   private demandSinceMs: number | undefined
   private last: HeadPace = 'moving'
@@ -55,7 +56,7 @@ export class PaceKeeper {
     const { chain, clock, node } = this.context
     const sync = node.sync.progress()
     const position = [toHex(chain.head().hash), chain.historyHead().number, sync?.state?.bytes ?? 0].join()
-    if (position !== this.position || (sync?.stage === 'headers' && sync.blocksPerSecond > 0)) {
+    if (this.hasDownloaded(sync) || position !== this.position) {
       this.position = position
       this.movedAtMs = clock.monotonic()
       this.demandSinceMs = undefined
@@ -64,6 +65,14 @@ export class PaceKeeper {
       this.last = this.whileStill(sync !== undefined)
     }
     return this.last
+  }
+
+  /** On a slow link, much arrives before anything can be stored. What is fetched again after a failure is no progress. */
+  private hasDownloaded(sync: SyncProgress | undefined): boolean {
+    const before = this.tasksDone
+    this.tasksDone = sync?.queues.reduce((sum, { done }) => sum + done, 0) ?? 0
+    const hasMoved = this.tasksDone > before && this.context.node.sync.stalls('late').length === 0
+    return hasMoved || (sync?.stage === 'headers' && sync.blocksPerSecond > 0)
   }
 
   private whileStill(isSyncing: boolean): HeadPace {
