@@ -39,7 +39,7 @@ export class TrustedHeads {
   }
 
   /** If it throws, the choice in hand is kept for the next run. */
-  async run(signal: AbortSignal, onUnproven: (why: string) => void): Promise<never> {
+  async run(signal: AbortSignal, onUnproven?: (why: string) => void): Promise<never> {
     for (;;) {
       const choice = this.wanted
       try {
@@ -47,7 +47,7 @@ export class TrustedHeads {
         if (this.wanted === choice) this.wanted = undefined
       } catch (error) {
         if (codeOf(error) !== UNPROVEN) throw error
-        onUnproven(messageOf(error))
+        onUnproven?.(messageOf(error))
       }
     }
   }

@@ -1,3 +1,4 @@
+import { KeelsonError } from '../runtime/errors.ts'
 import type { Unsubscribe } from '../runtime/feed.ts'
 import type { HeadPace, Stall } from '../runtime/stall.ts'
 import { defineEvent } from './bus.ts'
@@ -28,6 +29,7 @@ export function reportStalls(
   let hadAny = false
   return bus.on(StallsAsked, (pace) => {
     const stalls = check(pace)
+    if (!Array.isArray(stalls)) throw new KeelsonError('BAD_REPORT', 'a check for stalls must return an array at once')
     if (hadAny || stalls.length > 0) bus.emit(StallsTold, { source, stalls })
     hadAny = stalls.length > 0
   })

@@ -4,6 +4,7 @@ import { dirname, join, resolve } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
 import { openChain } from '../../src/chain/open.ts'
 import { Accounts } from '../../src/plugins/accounts/service.ts'
+import { Discovery } from '../../src/plugins/discovery/service.ts'
 import { toHex } from '../../src/primitives/bytes.ts'
 import { KiB } from '../../src/runtime/units.ts'
 import { BAD_TRANSACTION, failure } from '../../src/store/failure.ts'
@@ -117,6 +118,15 @@ test('a signer on a full disk accepts and sends out nothing that it cannot keep'
   disk.empty()
   await simulation.clock.until(() => peer.chain.head().number === 1)
   expect(peer.chain.block(1).transactions.map(({ hash }) => toHex(hash))).toEqual([accepted])
+})
+
+test('a full disk does not end a node when discovery would save its record', async (context) => {
+  const disk = smallDisk(context)
+  const node = await nodeOn(simulate(), disk.datadir)
+  disk.fill()
+  const { enr } = node.parts.network.nodeInfo()
+  node.parts.services.get(Discovery).setRecordEntry('note', Buffer.from('changed'))
+  expect(node.parts.network.nodeInfo().enr).not.toBe(enr)
 })
 
 test('a power cut loses nothing that a signer has sent out or accepted', async (context) => {

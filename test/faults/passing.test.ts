@@ -115,6 +115,19 @@ test('a light client that could not store a trusted head stores it when there is
   await clock.until(() => node.height() === 3, 5000)
 })
 
+test('a light server outlasts a checkpoint that it could not build', async () => {
+  const { maker, clock, addNode } = faultyWorld({ timestamp: START_SECONDS - 3000n })
+  const node = await addNode({ settings: { 'light.serve': 50, 'light.sectionsize': 8 } })
+  const { jobs } = node.parts
+  const { run } = jobs
+  node.parts.writer.updates.subscribe(() => (jobs.run = () => Promise.reject(new Error('too many open files'))))
+  await node.importBlocks(maker.extend(40))
+  await clock.advance(10_000)
+  jobs.run = run
+  expect(node.logged('Could not build a checkpoint')).toMatchObject([{ why: 'too many open files' }])
+  await clock.until(() => node.logged('Built a checkpoint').length > 0, 5000)
+})
+
 test('a payload whose builds failed is built when it is asked for again', async () => {
   const env = simulatedEnvironment()
   let isDown = true

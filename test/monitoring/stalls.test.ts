@@ -1,4 +1,6 @@
-import { readdirSync, readFileSync } from 'node:fs'
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { pathToFileURL } from 'node:url'
 import { expect, test } from 'vitest'
 import { REMEDIES } from '../../src/chain/setbacks.ts'
 import { sealCliqueHeader } from '../../src/consensus/clique/header.ts'
@@ -7,9 +9,11 @@ import { createBlock } from '../../src/primitives/block.ts'
 import { toHex, ZERO_HASH } from '../../src/primitives/bytes.ts'
 import { createHeader } from '../../src/primitives/header.ts'
 import { HOUR_MS, MINUTE_MS } from '../../src/runtime/units.ts'
-import { ChainMaker } from '../../src/testing/index.ts'
+import { ChainMaker, eventually } from '../../src/testing/index.ts'
 import { consensusClient } from '../support/engine.ts'
+import { nodeForTest } from '../support/node.ts'
 import { faultyWorld, MONITORED, START_SECONDS } from '../support/stalls.ts'
+import { temporaryFolder } from '../support/temporary.ts'
 import { transfer } from '../support/transactions.ts'
 
 /** Five of the periods of 2 s. */
@@ -255,9 +259,23 @@ test("a plugin's stalls show like any other, are bounded, and end with it", asyn
     await clock.advance(1000)
   }
   expect((await node.scrape()).match(/^keelson_stalled\{/gm)).toHaveLength(65)
-  await node.plugins.stop('feed')
+  told = stall('not_in_a_list')
   await clock.advance(SOON_MS)
+  expect(node.logged('Plugin failed')).toMatchObject([{ plugin: 'feed', error: { code: 'BAD_REPORT' } }])
   expect((await node.ready()).status).toBe(200)
+})
+
+test('an isolated plugin reports in the same way', async () => {
+  const path = join(temporaryFolder(), 'feed.mjs')
+  writeFileSync(
+    path,
+    `import { reportStalls } from '${pathToFileURL('dist/plugin/index.js')}'
+    const stalls = [{ reason: 'feed_down', why: 'the feed is down', remedy: 'restart it' }]
+    export default { name: 'feed', isolated: true, start: (context) => void reportStalls(context, () => stalls) }`,
+  )
+  const node = await nodeForTest({ plugins: [path] })
+  await eventually(() => node.lines.some(({ fields }) => fields.reason === 'feed_down'))
+  expect(node.plugin('feed')).toMatchObject({ isolated: true, status: 'STARTED' })
 })
 
 test('a stall that comes and goes does not flood the log', async () => {
