@@ -2,7 +2,9 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import type { SettingValues } from '../plugin/flags.ts'
-import type { FollowerPosition, PluginInfo, PluginSource } from '../plugin/plugin.ts'
+import { collectFlags } from '../plugin/host/settings.ts'
+import type { AnyPlugin, FollowerPosition, PluginInfo, PluginSource } from '../plugin/plugin.ts'
+import { BUILT_IN_PLUGINS } from '../plugins/index.ts'
 import type { Block } from '../primitives/block.ts'
 import { toHex } from '../primitives/bytes.ts'
 import { sleep, systemClock } from '../runtime/clock.ts'
@@ -10,10 +12,13 @@ import { expectDefined, KeelsonError } from '../runtime/errors.ts'
 import { MINUTE_MS } from '../runtime/units.ts'
 import { ChainMaker, type ChainMakerOptions, type ExtendOptions } from './chain-maker.ts'
 import { type LogLine, recordingLog } from './environment.ts'
+import { type JsonClient, jsonClient } from './json-client.ts'
 import { startTestNode, type TestNode } from './test-node.ts'
 
 const POLL_PERIOD_MS = 5
 const PATIENCE_MS = MINUTE_MS
+/** Metrics that nobody collects are not checked, and a bad one would first fail under `--metrics`. */
+const METERED: AnyPlugin = { name: 'test-metrics', configure: (setup) => setup.collectMetrics() }
 
 /** Waits in real time, for what another process does. Throws `NEVER_HAPPENED` after a minute. */
 export async function eventually(condition: () => unknown): Promise<void> {
@@ -39,6 +44,7 @@ export class PluginHarness {
   private readonly source: PluginSource
   private readonly settings: SettingValues
   private running: TestNode | undefined
+  private client: JsonClient | undefined
 
   constructor(source: PluginSource, { chain, settings }: HarnessOptions) {
     this.source = source
@@ -55,10 +61,10 @@ export class PluginHarness {
     return expectDefined(this.node.plugins.list().at(-1), 'the plugin')
   }
 
-  /** Waits for the plugin to catch up, then calls an RPC method. */
+  /** Waits for the plugin to catch up, then calls an RPC method in JSON, as a client does. */
   async request<Result = unknown>(method: string, ...params: unknown[]): Promise<Result> {
     await this.caughtUp()
-    return this.node.request({ method, params })
+    return expectDefined(this.client, "the harness's client")(method, params) as Promise<Result>
   }
 
   /** Adds blocks to the head. It does not wait for the plugin. */
@@ -83,7 +89,9 @@ export class PluginHarness {
   /** Stops the node and starts it again. `whileDown` runs in between, on a node that lacks the plugin. */
   async restart(whileDown?: () => unknown): Promise<void> {
     if (whileDown) {
-      await this.startNode([], { fakepow: true })
+      const flags = collectFlags(BUILT_IN_PLUGINS)
+      const ofTheNode = Object.entries(this.settings).filter(([name]) => flags.has(name))
+      await this.startNode([], Object.fromEntries(ofTheNode))
       await whileDown()
     }
     await this.startNode([this.source], this.settings)
@@ -118,7 +126,14 @@ export class PluginHarness {
     await this.running?.stop()
     const { datadir, maker, lines } = this
     const log = recordingLog(lines)
-    this.running = await startTestNode({ datadir, genesis: maker.genesis, settings, plugins, log, threads: false })
+    this.running = await startTestNode({
+      datadir,
+      genesis: maker.genesis,
+      settings,
+      plugins: [METERED, ...plugins],
+      log,
+    })
+    this.client = jsonClient(this.running)
   }
 }
 

@@ -30,7 +30,7 @@ async function indexerRun(isolated, seed, kills) {
   const upTo = (most) => 1 + randomInt(random, most)
   const harness = await testPlugin(
     { module: 'examples/erc20-indexer.ts', isolated },
-    { chain: { seed, alloc: TOKENS } },
+    { chain: { seed, alloc: TOKENS }, settings: { nothreads: true } },
   )
   onTestFinished(() => harness.stop())
   const transfer = () => ({ to: TOKENS[upTo(2) - 1].address, data: fromBigInt(BigInt(upTo(1e9)), 32) })

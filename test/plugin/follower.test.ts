@@ -29,8 +29,8 @@ function stackPlugin(options = {}) {
   }
 }
 
-async function harnessFor(plugin, options) {
-  const harness = await testPlugin(plugin, options)
+async function harnessFor(plugin) {
+  const harness = await testPlugin(plugin, { settings: { nothreads: true } })
   onTestFinished(() => harness.stop())
   return harness
 }

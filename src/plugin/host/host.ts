@@ -10,6 +10,7 @@ import type { NodeAccess, PluginControl } from '../node-access.ts'
 import { Hub } from './exchange.ts'
 import { PivotReached } from './follower.ts'
 import { runIsolated } from './isolated-run.ts'
+import { speakingJson } from './json-rpc.ts'
 import type { LoadedPlugin } from './load.ts'
 import { runHere, type Surroundings } from './run.ts'
 import { Scope } from './scope.ts'
@@ -133,7 +134,9 @@ export class PluginHost {
   private createSlot(loaded: LoadedPlugin, node: NodeAccess): Slot {
     const { name, required } = loaded.plugin
     const env = { ...this.deps.env, log: this.deps.env.log.child({ plugin: name }) }
-    const surroundings = { ...this.deps, env, exchange: this.hub, node }
+    // An isolated plugin's own process does this, and the built-ins write their JSON themselves.
+    const rpc = loaded.builtIn || loaded.isolated ? this.deps.rpc : speakingJson(this.deps.rpc)
+    const surroundings = { ...this.deps, env, rpc, exchange: this.hub, node }
     const slot: Slot = new Slot(loaded, {
       env,
       createRun: (observer) =>

@@ -3,7 +3,7 @@ import { KeelsonError } from '../../runtime/errors.ts'
 import { KiB } from '../../runtime/units.ts'
 import { fromWireError, toWireError, type WireError } from '../../runtime/wire-error.ts'
 import { Backlog } from './backlog.ts'
-import { weigh } from './plain-data.ts'
+import { weighForProcess } from './plain-data.ts'
 
 /** Small enough to decode in a millisecond or two, so that a chatty plugin never stalls the node. */
 const MAX_BATCH_BYTES = 128 * KiB
@@ -65,6 +65,11 @@ export class Link<Remote extends Api> {
     this.enqueue(['tell', name, args], true)
   }
 
+  /** Throws `BUSY` while too much that may not be lost is waiting to be sent. */
+  refuseIfJammed(): void {
+    if (this.outbox.isJammed) throw new KeelsonError('BUSY', 'the other process is not keeping up; try again later')
+  }
+
   async call<Name extends keyof Remote['calls'] & string>(
     name: Name,
     signal: AbortSignal | undefined,
@@ -72,7 +77,7 @@ export class Link<Remote extends Api> {
   ): Promise<unknown> {
     if (this.closedBy) throw this.closedBy
     signal?.throwIfAborted()
-    if (this.outbox.isJammed) throw new KeelsonError('BUSY', 'the other process is not keeping up; try again later')
+    this.refuseIfJammed()
     const id = this.nextId++
     const reply = deferred<unknown>()
     const cancel = (): void => {
@@ -144,7 +149,7 @@ export class Link<Remote extends Api> {
 
   private enqueue(frame: Frame, droppable: boolean): void {
     if (this.closedBy) return
-    this.outbox.push(frame, weigh(frame), droppable)
+    this.outbox.push(frame, weighForProcess(frame), droppable)
     this.scheduleFlush()
   }
 

@@ -1,8 +1,8 @@
 import { statSync } from 'node:fs'
 import { extname, isAbsolute, resolve } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
-import { codeOf, KeelsonError, messageOf } from '../../runtime/errors.ts'
-import { builtFile } from '../../runtime/package-files.ts'
+import { KeelsonError, messageOf } from '../../runtime/errors.ts'
+import { createCompiler, importModule, TYPESCRIPT_EXTENSIONS } from '../../runtime/import-module.ts'
 import type { AnyPlugin, PluginSource } from '../plugin.ts'
 import { checkPlugin } from './check-plugin.ts'
 
@@ -14,18 +14,7 @@ export interface LoadedPlugin {
   readonly module: string | undefined
 }
 
-const TYPESCRIPT_EXTENSIONS = ['.ts', '.mts', '.cts']
 const EXTENSIONS = [...TYPESCRIPT_EXTENSIONS, '.js', '.mjs', '.cjs']
-
-/** Compiles TypeScript, and finds `keelson/plugin` for a file that has no Keelson installed beside it. */
-async function createCompiler() {
-  const { createJiti } = await import('jiti')
-  // Its cache would be in the shared temporary folder, where another user could plant code.
-  return createJiti(import.meta.url, {
-    fsCache: false,
-    alias: { 'keelson/plugin': fileURLToPath(builtFile('plugin/index.js')) },
-  })
-}
 
 function isPath(source: string): boolean {
   return isAbsolute(source) || source.startsWith('.') || EXTENSIONS.includes(extname(source))
@@ -47,17 +36,6 @@ async function locate(source: string | URL): Promise<string> {
   }
   const remedy = isPath(name) ? 'there is no such file' : 'install the package, or give the path of a file'
   throw new KeelsonError('PLUGIN_NOT_FOUND', `cannot find the plugin "${name}": ${remedy}`)
-}
-
-async function importModule(url: string): Promise<unknown> {
-  if (!TYPESCRIPT_EXTENSIONS.includes(extname(url))) {
-    try {
-      return await import(url)
-    } catch (error) {
-      if (codeOf(error) !== 'ERR_MODULE_NOT_FOUND' && !(error instanceof SyntaxError)) throw error
-    }
-  }
-  return (await createCompiler()).import(url)
 }
 
 export async function importPlugin(url: string): Promise<AnyPlugin> {

@@ -1,5 +1,6 @@
 import { inspect } from 'node:util'
 import { openChainReader, type StoredChain } from '../../chain/reader.ts'
+import { toRpcError } from '../../rpc/errors.ts'
 import { familyOf } from '../../rpc/method-name.ts'
 import type { RpcHandler, SubscriptionHandler } from '../../rpc/types.ts'
 import { systemClock } from '../../runtime/clock.ts'
@@ -12,17 +13,18 @@ import { systemRandom } from '../../runtime/random.ts'
 import { toWireError } from '../../runtime/wire-error.ts'
 import type { PluginRpc } from '../context.ts'
 import { type Answerer, type Exchange, Hub } from './exchange.ts'
+import { speakingJson } from './json-rpc.ts'
 import { Link, type Packet } from './link.ts'
 import type { Launch, LogLevel, MetricDefinition, NodeSide, PluginSide, Registration } from './link-protocol.ts'
 import { importPlugin } from './load.ts'
-import { weigh } from './plain-data.ts'
+import { weighForProcess } from './plain-data.ts'
 import { type Run, runHere } from './run.ts'
 import { dropReporter } from './scoped-bus.ts'
 
 /** Logging must not fail for what is in a field. */
 function sendable(value: unknown): unknown {
   try {
-    weigh(value)
+    weighForProcess(value)
     return value
   } catch {
     return inspect(value)
@@ -104,8 +106,14 @@ export function serveNode(send: (packet: Packet) => void) {
       familyOf(method)
       return register({ kind: 'method', method, options }, handler)
     },
-    addSubscription: (family, name, handler) => register({ kind: 'subscription', family, name }, handler),
-    call: (method, params) => link.call('callRpc', undefined, method, params) as Promise<never>,
+    addSubscription(family, name, handler) {
+      familyOf(`${family}_${name}`)
+      return register({ kind: 'subscription', family, name }, handler)
+    },
+    call: (method, params) =>
+      link
+        .call('callRpc', undefined, method, params)
+        .catch((error) => Promise.reject(toRpcError(error))) as Promise<never>,
   }
 
   async function launch({ module, settings, given, paths }: Launch): Promise<void> {
@@ -121,7 +129,7 @@ export function serveNode(send: (packet: Packet) => void) {
     chain = openChainReader(paths.chain)
     run = runHere(
       plugin,
-      { env, settings, given, paths, chain, exchange, rpc, node: undefined },
+      { env, settings, given, paths, chain, exchange, rpc: speakingJson(rpc), node: undefined },
       {
         failed: fail,
         wantsStart: async () => void (await link.call('start', undefined)),
@@ -155,7 +163,12 @@ export function serveNode(send: (packet: Packet) => void) {
       async subscribe(_, id, params, caller, subscriber) {
         const controller = new AbortController()
         subscriptions.set(subscriber, controller)
-        const notify = (result: unknown): void => link.offer('notify', subscriber, result)
+        const notify = (result: unknown): void => {
+          if (controller.signal.aborted) return
+          // To drop one would leave the subscriber a gap that it cannot see.
+          link.refuseIfJammed()
+          link.tell('notify', subscriber, result)
+        }
         await handlerOf<SubscriptionHandler>(id)(params, { ...caller, signal: controller.signal, notify })
       },
     },

@@ -30,6 +30,8 @@ export class PluginDatabase {
   private readonly open: () => Database
   private database: Database | undefined
   private writing = false
+  /** Takes back the changes of a write that is inside another, which the database cannot roll back alone. */
+  private undo: (() => void)[] | undefined
   private closed = false
 
   constructor(open: () => Database) {
@@ -53,7 +55,7 @@ export class PluginDatabase {
   }
 
   private write<Result>(work: () => Result): Result {
-    if (this.writing) return work()
+    if (this.writing) return this.writeInside(work)
     this.writing = true
     try {
       return this.opened().write(() => {
@@ -67,8 +69,32 @@ export class PluginDatabase {
     }
   }
 
+  private writeInside<Result>(work: () => Result): Result {
+    const outer = this.undo
+    const steps = outer ?? []
+    const { length } = steps
+    this.undo = steps
+    try {
+      return work()
+    } catch (error) {
+      for (const step of steps.splice(length).reverse()) step()
+      throw error
+    } finally {
+      this.undo = outer
+    }
+  }
+
   private storeOf(name: string): Store {
     const table = () => checksummed(this.opened(), name)
+    const put = (key: Bytes, value: Bytes | undefined): void => (value ? table().put(key, value) : table().delete(key))
+    const change = (key: Bytes, value: Bytes | undefined): void => {
+      if (this.undo) {
+        const before = table().get(key)
+        this.undo.push(() => put(key, before))
+      }
+      if (this.writing) put(key, value)
+      else this.write(() => put(key, value))
+    }
     return {
       get(key) {
         const bytes = table().get(keyBytes(key))
@@ -83,8 +109,8 @@ export class PluginDatabase {
         }
         return found
       },
-      set: (key, value) => this.write(() => table().put(keyBytes(key), serialize(value))),
-      delete: (key) => this.write(() => table().delete(keyBytes(key))),
+      set: (key, value) => change(keyBytes(key), serialize(value)),
+      delete: (key) => change(keyBytes(key), undefined),
       write: (work) => this.write(work),
     }
   }
