@@ -1,6 +1,10 @@
 #!/usr/bin/env node
-import { runCli } from './run.ts'
+import { ignoreSignals, SPARE_SIGNALS } from '../runtime/signals.ts'
 
+// Before the rest loads, which takes long enough for one to arrive.
+ignoreSignals(SPARE_SIGNALS)
+
+const { runCli } = await import('./run.ts')
 const exitCode = await runCli(process.argv.slice(2))
 
 // A plugin may have left a timer or a socket open, so exit outright, but only once the output has gone.

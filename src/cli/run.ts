@@ -2,22 +2,21 @@ import { once } from 'node:events'
 import { withoutSecrets } from '../keystore/secret-text.ts'
 import { type Prepared, prepare } from '../node/prepare.ts'
 import type { Command, CommandContext } from '../plugin/command.ts'
-import { deferred } from '../runtime/deferred.ts'
 import { codeOf, expectDefined, KeelsonError, messageOf } from '../runtime/errors.ts'
-import { escapeControls } from '../runtime/escape.ts'
-import { readInvocation } from './invocation.ts'
+import { Crashes } from './crashes.ts'
+import { logSources, readInvocation } from './invocation.ts'
+import { logFormatOf } from './log-format.ts'
 import { abortOnSignals } from './signals.ts'
+import { formatStandardError } from './standard-error.ts'
 
-async function runNode(prepared: Prepared, signal: AbortSignal): Promise<void> {
+async function runNode(prepared: Prepared, signal: AbortSignal, crashes: Crashes): Promise<void> {
   const { openNode } = await import('../node/node.ts')
   const node = await openNode(prepared)
-  const crashed = deferred<unknown>()
-  process.on('uncaughtException', (error) => node.blame(error) || crashed.resolve(error))
-  const interrupted = signal.aborted ? Promise.resolve() : once(signal, 'abort').then(() => undefined)
+  crashes.excuse = node.blame
+  const interrupted = signal.aborted ? Promise.resolve() : once(signal, 'abort')
   try {
     const ran = signal.aborted ? undefined : node.start().then(() => node.stopped)
-    const failure = await Promise.race([ran, interrupted, crashed.promise])
-    if (failure) throw failure
+    await crashes.during(Promise.race([ran, interrupted]))
   } finally {
     await node.stop()
   }
@@ -25,7 +24,13 @@ async function runNode(prepared: Prepared, signal: AbortSignal): Promise<void> {
   if (failure) throw failure
 }
 
-async function runCommand(command: Command, args: readonly string[], prepared: Prepared, signal: AbortSignal) {
+async function runCommand(
+  command: Command,
+  args: readonly string[],
+  prepared: Prepared,
+  signal: AbortSignal,
+  crashes: Crashes,
+) {
   const { env, settings, given, plugins } = prepared
   const closers: (() => Promise<void>)[] = []
   const context: CommandContext = {
@@ -54,7 +59,7 @@ async function runCommand(command: Command, args: readonly string[], prepared: P
     },
   }
   try {
-    await command.run(context)
+    await crashes.during(command.run(context))
   } finally {
     for (const close of closers.reverse()) await close()
   }
@@ -69,26 +74,28 @@ export async function runCli(argv: readonly string[]): Promise<number> {
       if (stream !== process.stderr && codeOf(error) !== 'EPIPE' && codeOf(error) !== 'EIO') throw error
     })
   }
+  const reportFatal = await formatStandardError(await logFormatOf(argv))
+  const crashes = new Crashes()
   let prepared: Prepared | undefined
   try {
-    const invocation = await readInvocation(argv)
+    const invocation = await crashes.during(readInvocation(argv))
     if (typeof invocation === 'string') {
       process.stdout.write(invocation)
       return 0
     }
-    const { command, args, ignoredGethKeys: keys } = invocation
-    prepared = await prepare({ ...invocation, fallback: 'home' })
+    const { command, args } = invocation
+    prepared = await crashes.during(prepare({ ...invocation, fallback: 'home' }))
     const { log } = prepared.env
-    if (keys.length > 0) log.warn("Ignoring keys of geth's config file that have no meaning here", { keys })
-    const signal = abortOnSignals(log)
-    await (command ? runCommand(command, args, prepared, signal) : runNode(prepared, signal))
+    logSources(invocation, log)
+    const signal = abortOnSignals(log, command ? 'command' : 'node')
+    await (command ? runCommand(command, args, prepared, signal, crashes) : runNode(prepared, signal, crashes))
     return 0
   } catch (error) {
     if (error instanceof Error && !(error instanceof KeelsonError)) {
       prepared?.env.log.debug('Unexpected error', { stack: error.stack })
     }
     const message = withoutSecrets(messageOf(error), argv).replace(/\s*\n\s*/g, ' ')
-    process.stderr.write(`Fatal: ${escapeControls(message)}\n`)
+    reportFatal(message, error instanceof KeelsonError ? error.code : undefined)
     return 1
   } finally {
     prepared?.discard()

@@ -9,20 +9,23 @@ import { type Log, type LogFields, silentLog } from '../runtime/log.ts'
 const LEVELS = ['error', 'warn', 'info', 'debug'] as const
 type Level = (typeof LEVELS)[number]
 type Printable = string | number | boolean
-type Print = (level: Level, message: string, fields: Record<string, Printable>) => void
+export type LogFormat = CoreSettings['log.format']
+export type Print = (level: Level, message: string, fields: Record<string, Printable>) => void
 
 const LEVEL_COLOURS: Record<Level, number> = { error: 31, warn: 33, info: 32, debug: 36 }
 /** So that the fields of most lines start in one column. */
 const MESSAGE_COLUMNS = 36
 /** A peer chooses some of what is logged. */
 const MAX_FIELD_CHARACTERS = 2000
+/** Every entry has these, so a field of such a name gets an underscore. */
+const ENTRY_KEYS = ['t', 'lvl', 'msg']
 
 export interface LogOutput {
   write(text: string): unknown
   readonly isTTY?: boolean
 }
 
-function textOf(value: unknown): string {
+function textOf(value: unknown, isItem = false): string {
   if (value instanceof Uint8Array) return `0x${Buffer.from(value).toString('hex')}`
   if (value instanceof KeelsonError) return value.message
   if (value instanceof Error) {
@@ -30,13 +33,15 @@ function textOf(value: unknown): string {
     const frame = /^\s+at (.*)$/m.exec(value.stack ?? '')?.[1]
     return frame ? `${value.message} (at ${frame})` : value.message
   }
-  if (Array.isArray(value)) return value.map(textOf).join(',')
+  // One level only, since an array may hold itself.
+  if (Array.isArray(value) && !isItem) return value.map((item) => textOf(item, true)).join(',')
   return typeof value === 'object' ? inspect(value, { breakLength: Number.POSITIVE_INFINITY }) : String(value)
 }
 
 function printable(fields: LogFields): Record<string, Printable> {
   const result: Record<string, Printable> = {}
-  for (const [key, value] of Object.entries(fields)) {
+  for (const [name, value] of Object.entries(fields)) {
+    const key = ENTRY_KEYS.includes(name) ? `_${name}` : name
     if (typeof value === 'number' || typeof value === 'boolean') result[key] = value
     else if (value !== undefined) {
       const text = textOf(value)
@@ -52,7 +57,7 @@ function pairs(fields: Record<string, Printable>): string {
   return escapeControls(all.join(' '))
 }
 
-async function createPrinter(format: CoreSettings['log.format'], clock: Clock, output: LogOutput): Promise<Print> {
+export async function createPrinter(format: LogFormat, clock: Clock, output: LogOutput): Promise<Print> {
   const time = (): string => new Date(clock.now()).toISOString()
   if (format === 'json') {
     const { pino } = await import('pino')

@@ -31,7 +31,7 @@ test('built-in plugins reach the running node only through the public contract',
 })
 
 test('`keelson --help` loads the built-in plugins, but none of their heavy code', () => {
-  const importers = new Map([['src/cli/main.ts', 'the shell']])
+  const importers = new Map(['src/cli/main.ts', 'src/cli/run.ts'].map((file) => [file, 'the shell']))
   for (const [file] of importers) {
     if (file.startsWith('src/') && !HEAVY.test(file))
       for (const to of importsOf(file, EAGER_IMPORT)) importers.set(to, file)

@@ -1,6 +1,7 @@
 import { fork } from 'node:child_process'
 import { deferred } from '../../runtime/deferred.ts'
 import { expectDefined, KeelsonError } from '../../runtime/errors.ts'
+import type { Log } from '../../runtime/log.ts'
 import { builtFile } from '../../runtime/package-files.ts'
 import { SECOND_MS } from '../../runtime/units.ts'
 import type { Hub } from './exchange.ts'
@@ -14,6 +15,10 @@ const PING_PERIOD_MS = 5 * SECOND_MS
 /** Counted in pings, not by the clock, so that a machine waking from sleep accuses nobody. */
 const MAX_MISSED_PINGS = 6
 export const HUNG_AFTER_MS = PING_PERIOD_MS * MAX_MISSED_PINGS
+
+function logStrayText(log: Log, printed: string): void {
+  for (const text of printed.split('\n')) if (text.trim()) log.warn('Text on standard error', { text })
+}
 
 /** Runs a plugin in a process of its own. */
 export function runIsolated(
@@ -33,8 +38,9 @@ export function runIsolated(
   const child = fork(builtFile('plugin/host/child.js'), [plugin.name], {
     execArgv: [],
     serialization: 'advanced',
-    stdio: ['ignore', 'inherit', 'inherit', 'ipc', 'pipe'],
+    stdio: ['ignore', 'inherit', settings['log.format'] === 'terminal' ? 'inherit' : 'pipe', 'ipc', 'pipe'],
   })
+  child.stderr?.setEncoding('utf8').on('data', (text: string) => logStrayText(env.log, text))
   // A send fails only when the process has gone, which its exit reports.
   const send = (packet: Packet): void => void (child.connected && child.send(packet, () => {}))
   const link = linkToPlugin({ name: plugin.name, env, rpc, hub: exchange, scope, observer, send })

@@ -5,6 +5,7 @@ import { fileURLToPath } from 'node:url'
 import { variableOf } from '../../plugin/flags.ts'
 import { type CommandContext, KeelsonError } from '../../plugin/index.ts'
 import { deferred } from '../../runtime/deferred.ts'
+import { fatalReasonIn } from '../../runtime/fatal-line.ts'
 import { builtFile } from '../../runtime/package-files.ts'
 import { SECOND_MS } from '../../runtime/units.ts'
 import { flagsOf } from '../config/config-text.ts'
@@ -12,8 +13,6 @@ import type { CaughtUp, FromMember, Started, ToMember } from './messages.ts'
 
 /** Longer than a node gives a plugin to stop. */
 const STOP_PATIENCE_MS = 15 * SECOND_MS
-/** Starts the last line of a `keelson` that fails. */
-const FATAL = 'Fatal: '
 
 /** The command has read the settings among its variables. In a member they would override the member's own. */
 function variablesFor({ plugins }: CommandContext): NodeJS.ProcessEnv {
@@ -82,7 +81,8 @@ export class MemberProcess {
 
   private relay(line: string): void {
     const { settings, stderr } = this.context
-    if (line.startsWith(FATAL)) this.lastWords = line.slice(FATAL.length)
+    const reason = fatalReasonIn(line)
+    if (reason !== undefined) this.lastWords = reason
     else if (settings['log.format'] === 'json') stderr.write(`${line.replace(/^\{/, `{"node":"${this.name}",`)}\n`)
     else stderr.write(`${line} node=${this.name}\n`)
   }

@@ -1,0 +1,22 @@
+import { deferred } from '../runtime/deferred.ts'
+import { KeelsonError } from '../runtime/errors.ts'
+
+/** Turns what would make Node end the process in its own words into an ordinary failure. */
+export class Crashes {
+  /** True if it has dealt with an uncaught error, so that the process can go on. */
+  excuse: (error: unknown) => boolean = () => false
+  private readonly first = deferred<never>()
+
+  constructor() {
+    this.first.promise.catch(() => {})
+    process.on('uncaughtException', (error) => this.excuse(error) || this.first.reject(error))
+    process.on('beforeExit', () => {
+      this.first.reject(new KeelsonError('STUCK', 'a plugin is waiting, and nothing is left that could wake it'))
+    })
+  }
+
+  /** Settles as `work` does, unless the process crashes first. */
+  during<Result>(work: Result | Promise<Result>): Promise<Result> {
+    return Promise.race([this.first.promise, work])
+  }
+}
