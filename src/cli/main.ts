@@ -6,6 +6,8 @@ ignoreSignals(SPARE_SIGNALS)
 
 const { runCli } = await import('./run.ts')
 const exitCode = await runCli(process.argv.slice(2))
+// The outcome is reported, and what a stopped plugin throws now cannot change it.
+process.on('uncaughtException', () => {})
 
 // A plugin may have left a timer or a socket open, so exit outright, but only once the output has gone.
 await Promise.all([process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write('', done))))

@@ -99,5 +99,6 @@ export async function runCli(argv: readonly string[]): Promise<number> {
     return 1
   } finally {
     prepared?.discard()
+    crashes.close()
   }
 }
