@@ -1,9 +1,10 @@
-import { writeFileSync } from 'node:fs'
+import { spawn } from 'node:child_process'
+import { existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { describe, expect, test } from 'vitest'
+import { describe, expect, onTestFinished, test } from 'vitest'
 import { eventually } from '../../src/testing/index.ts'
 import { keelson, LOOPBACK_FLAGS, spawnKeelson } from '../support/node.ts'
-import { takenPort } from '../support/programs.ts'
+import { findProgram, takenPort, testNeeding } from '../support/programs.ts'
 import { temporaryFolder } from '../support/temporary.ts'
 
 const JSON_LOG = ['--log.format', 'json']
@@ -59,6 +60,27 @@ test('a command with no terminal outlives them too', async () => {
   command.child.kill('SIGTERM')
   expect(await command.finished).toMatchObject({ code: 0, stderr: expect.not.stringContaining('Debugger') })
 })
+
+// `script` gives the command a terminal, which hangs up when `script` is killed.
+testNeeding('script', process.platform === 'linux' ? findProgram('script') : undefined)(
+  'a command stops cleanly when its terminal closes',
+  async () => {
+    const outcome = join(temporaryFolder(), 'outcome')
+    const body = `context.log.info('Waiting'); setInterval(() => {}, 1000)
+      return new Promise((done) => context.signal.addEventListener('abort', done))`
+    const command = [process.execPath, 'dist/cli/main.js', ...commandOf(body)].map((word) => `'${word}'`).join(' ')
+    // The shell passes the signal on, as a user's does, and stays to write down the exit code.
+    const line = `${command} & trap 'kill -HUP $!' HUP; wait $!; wait $!; echo $? > '${outcome}'`
+    const terminal = spawn('script', ['-qc', line, '/dev/null'], { env: { ...process.env, SHELL: '/bin/sh' } })
+    onTestFinished(() => void terminal.kill('SIGKILL'))
+    let shown = ''
+    terminal.stdout.on('data', (data) => (shown += data))
+    await eventually(() => shown.includes('Waiting'))
+    terminal.kill('SIGKILL')
+    await eventually(() => existsSync(outcome) && readFileSync(outcome, 'utf8'))
+    expect(readFileSync(outcome, 'utf8')).toBe('0\n')
+  },
+)
 
 describe('with --log.format json', () => {
   const taken = async () => String(await takenPort())

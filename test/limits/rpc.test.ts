@@ -80,7 +80,10 @@ describe('parameters', () => {
       now.mockReturnValue(0)
       const chain = { blocksWithLogs: () => now.mockReturnValue(durationMs) && [1], canonicalHash() {} }
       const jobs = { run: async (job, input) => job.run(input, { chain }) }
-      return localSource({ chain, jobs, clock: env.clock }).logs({ filter: EVERY_LOG, blocks: {} })
+      return localSource({ chain: { head: () => ({ number: 1 }) }, jobs, clock: env.clock }).logs({
+        filter: EVERY_LOG,
+        blocks: {},
+      })
     }
     expect(await searchFor(30_000)).toBe('[]')
     await expect(searchFor(30_001)).rejects.toThrow('timeout = 30000 ms')
