@@ -26,7 +26,7 @@ import {
 
 /** Why the interpreter returned, when it was not to hand over an opcode. The host has the same list. */
 enum Status {
-  STEPPED = -1,
+  PAUSED = -1,
   OUT_OF_GAS = -2,
   STACK_UNDERFLOW = -3,
   STACK_OVERFLOW = -4,
@@ -42,12 +42,13 @@ function suspend(status: i32, pc: usize, top: usize, gas: i64): i32 {
 }
 
 /** Compiled twice, with `stepping` a constant, so that tracing adds nothing to the fast copy. */
-function interpret(stepping: bool): i32 {
+function interpret(stepping: bool, sliceGas: i32): i32 {
   const frame = currentFrame()
   const serial = frame.program.serial
   let pc = frame.program.code + frame.pc
   let top = frame.top
   let gas = frame.gas
+  const pauseBelow = max(gas - i64(sliceGas), 0)
 
   do {
     const block = stepping ? instructionAt(pc) : inline.always(blockAt(serial, pc, gas))
@@ -286,16 +287,19 @@ function interpret(stepping: bool): i32 {
       }
       break
     } while (!stepping)
-  } while (!stepping && gas >= 0)
-  return suspend(gas < 0 ? Status.OUT_OF_GAS : Status.STEPPED, pc, top, gas)
+  } while (!stepping && gas >= pauseBelow)
+  return suspend(gas < 0 ? Status.OUT_OF_GAS : Status.PAUSED, pc, top, gas)
 }
 
-/** Returns a `Status`, or an opcode for the host whose fixed gas is paid and whose stack is checked. */
-export function run(): i32 {
-  return inline.always(interpret(false))
+/**
+ * Returns a `Status`, or an opcode for the host whose fixed gas is paid and whose stack is checked. It pauses between two
+ * basic blocks once it has used `sliceGas`.
+ */
+export function run(sliceGas: i32): i32 {
+  return inline.always(interpret(false, sliceGas))
 }
 
 /** As `run`, for one instruction. */
 export function step(): i32 {
-  return inline.always(interpret(true))
+  return inline.always(interpret(true, 0))
 }

@@ -1,4 +1,5 @@
 import type { ConsensusEngine } from '../consensus/engine.ts'
+import type { Client } from '../runtime/fair-queue.ts'
 import type { ChainReader } from './types.ts'
 
 /** What a job finds in whichever thread runs it. */
@@ -30,8 +31,15 @@ export function defineJob<Input, Output>(
 }
 
 export interface JobOptions {
-  /** Aborting a job that is running replaces its thread. */
+  /** A job that is running stops at its next `checkpoint`, as in the EVM. If it reaches none, its thread is replaced. */
   readonly signal?: AbortSignal | undefined
+  /** A job that has had a thread for this long is stopped in the same way, and rejects with `TIMED_OUT`. */
+  readonly timeoutMs?: number | undefined
+  /**
+   * Whom it is for, if not the node itself. Clients take fair turns, and are refused with `BUSY` when they ask too much.
+   * Such a job may be stopped and started again, so it must change nothing, and its input must stay as it is.
+   */
+  readonly client?: Client | undefined
   /** Runs on the threads that check blocks, where no RPC call can hold it up. For short or time-critical work. */
   readonly urgent?: boolean | undefined
 }

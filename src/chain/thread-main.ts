@@ -1,11 +1,9 @@
 // The entry point of every worker thread.
 
 import { MessageChannel, parentPort } from 'node:worker_threads'
-import { move, workerData } from 'piscina'
 import { createEngine } from '../consensus/create.ts'
 import { systemClock } from '../runtime/clock.ts'
 import { assert } from '../runtime/errors.ts'
-import { toWireError } from '../runtime/wire-error.ts'
 import type { Database } from '../store/database.ts'
 import { DraftDatabase } from '../store/draft.ts'
 import { openLmdb } from '../store/lmdb.ts'
@@ -13,11 +11,12 @@ import { openChainStore } from './chain-store.ts'
 import type { Commit } from './importer.ts'
 import type { Job, JobContext } from './jobs.ts'
 import { StoredChain } from './reader.ts'
-import { type JobRequest, type PackedRequest, pack, type ThreadSetup, unpackRequest } from './thread-messages.ts'
+import type { JobRequest, ThreadSetup } from './thread-messages.ts'
+import { serveJobs, threadSetup } from './thread-serve.ts'
 import { behindGate } from './write-gate.ts'
 import type { WriterContext } from './write-jobs.ts'
 
-const { path, ethash, writes, drafts, gate, preloadsKzg }: ThreadSetup = workerData
+const { path, ethash, writes, drafts, gate, preloadsKzg } = threadSetup as ThreadSetup
 const guarded = <T>(work: () => T): T => (gate ? behindGate(gate, work) : work())
 
 if (gate) {
@@ -55,12 +54,8 @@ async function run({ module, name, input }: JobRequest): Promise<unknown> {
   return guarded(() => job.run(input, context))
 }
 
-export default async function handle(packed: PackedRequest): Promise<unknown> {
-  const outcome = await run(unpackRequest(packed)).then(
-    (output) => ({ output }),
-    (error) => ({ failure: toWireError(error) }),
-  )
+serveJobs(run, () => {
   // An idle thread must not hold a read view: it would stop the database from reusing pages.
   chain.refresh()
-  return move(pack({ ...outcome, commits: commits.splice(0) }))
-}
+  return commits.splice(0)
+})

@@ -50,6 +50,29 @@ export interface PackedRequest {
   readonly shared?: SharedArrayBuffer
 }
 
+/** What a pool gives each of its threads. */
+export interface ThreadData {
+  readonly setup: unknown
+  /** One shared number, which is not zero while the job in hand is to stop. */
+  readonly stop: Int32Array
+  /** It gives way to the node's other threads. */
+  readonly isBackground: boolean | undefined
+}
+
+export interface Assignment {
+  readonly request: PackedRequest
+  /** The job is to stop unless it proves brief. */
+  readonly isTrial: boolean
+  readonly isStoppable: boolean
+}
+
+export interface Answer {
+  /** A packed `JobReply`. A job that was stopped has none. */
+  readonly reply?: ArrayBuffer
+  /** The thread failed to load a module, and would never try again. */
+  readonly isSpoilt?: boolean
+}
+
 export function packRequest(request: JobRequest): PackedRequest {
   const input = request.input as { shared?: unknown } | undefined
   const shared = input?.shared

@@ -1,5 +1,6 @@
 import { type Bytes, EMPTY_BYTES } from '../primitives/bytes.ts'
 import type { Rules } from '../primitives/rules.ts'
+import { checkpoint as passCheckpoint } from '../runtime/checkpoint.ts'
 import type { TransactionContext } from './context.ts'
 import { Frame } from './frame.ts'
 import { type InstructionTable, instructionsAt, runFrame } from './interpreter.ts'
@@ -159,6 +160,7 @@ class CallStack {
     const input = this.machine.view(message.input)
     const price = precompile.gas(input)
     if (price > message.gas) return failed('OUT_OF_GAS')
+    passCheckpoint(Number(price))
     const output = precompile.run(input)
     return output ? succeeded(message.gas - BigInt(price), output) : failed('PRECOMPILE_FAILED')
   }

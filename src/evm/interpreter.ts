@@ -1,5 +1,6 @@
 // Runs one frame: WebAssembly does what it can, and hands back the opcodes that need state or context.
 import type { Rules } from '../primitives/rules.ts'
+import { checkpoint } from '../runtime/checkpoint.ts'
 import type { Frame, Instruction, Pause } from './frame.ts'
 import { CALL_INSTRUCTIONS } from './instructions/calls.ts'
 import { ENVIRONMENT_INSTRUCTIONS } from './instructions/environment.ts'
@@ -29,6 +30,10 @@ const STATUSES: readonly (Halt | undefined)[] = [
   'INVALID_JUMP',
 ]
 
+const PAUSED = -1
+/** Between two checkpoints: a tenth of a millisecond of most code. */
+const SLICE_GAS = 50_000
+
 /** The gas left is at or below this after a charge too large to work out. */
 const UNPAYABLE = -(2n ** 62n)
 
@@ -48,17 +53,23 @@ function handle(frame: Frame, table: InstructionTable, status: number): Pause | 
 }
 
 export function runFrame(frame: Frame, table: InstructionTable): Pause {
-  const { core } = frame.machine
   const { tracer } = frame.context
   const stepping = tracer?.beforeStep !== undefined || tracer?.afterStep !== undefined
   let pause: Pause | undefined
-  while (pause === undefined) pause = stepping ? traceStep(frame, table, tracer) : handle(frame, table, core.run())
+  while (pause === undefined) pause = stepping ? traceStep(frame, table, tracer) : runSlice(frame, table)
   return pause
+}
+
+function runSlice(frame: Frame, table: InstructionTable): Pause | undefined {
+  const status = frame.machine.core.run(SLICE_GAS)
+  checkpoint(status === PAUSED ? SLICE_GAS : undefined)
+  return handle(frame, table, status)
 }
 
 function traceStep(frame: Frame, table: InstructionTable, tracer: Tracer): Pause | undefined {
   const { machine } = frame
   const { core } = machine
+  checkpoint()
   const opcode = core.nextOpcode()
   const gas = core.gasLeft()
   tracer.beforeStep?.({

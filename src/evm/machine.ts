@@ -21,7 +21,7 @@ interface Core {
   closeFrame(): number
   resumeFrame(program: number, returnDataSize: number, gasBack: bigint): void
   keepAnswer(): void
-  run(): number
+  run(sliceGas: number): number
   step(): number
   gasLeft(): bigint
   takeGas(amount: bigint): void

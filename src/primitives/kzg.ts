@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto'
-import { createRequire } from 'node:module'
 import type * as Kzg from '@crate-crypto/node-eth-kzg'
 import { lazy } from '../runtime/lazy.ts'
+import { loadPackage } from '../runtime/loading.ts'
 import type { Bytes, Hash } from './bytes.ts'
 
 /** The first byte of a blob's versioned hash. */
@@ -14,6 +14,6 @@ export function versionedHashOf(commitment: Bytes): Hash {
 
 /** The first call in each thread loads the trusted setup, which takes seconds. Keep it off the main thread. */
 export const kzg: () => Kzg.DasContextJs = lazy(() => {
-  const library: typeof Kzg = createRequire(import.meta.url)('@crate-crypto/node-eth-kzg')
+  const library = loadPackage<typeof Kzg>('@crate-crypto/node-eth-kzg')
   return library.DasContextJs.create({ usePrecomp: false })
 })

@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module'
 import type * as Secp256k1 from 'secp256k1'
+import { assureFreeFiles } from '../runtime/loading.ts'
 import type { Random } from '../runtime/random.ts'
 import { type Address, asBytes, type Bytes, fromBigInt, type Hash, toBigInt } from './bytes.ts'
 import { keccak256 } from './keccak.ts'
@@ -25,6 +26,8 @@ function loadCurve(): { curve: typeof Secp256k1; native: boolean } {
   try {
     return { curve: require('secp256k1/bindings.js'), native: true }
   } catch {
+    // A passing want of descriptors must not leave this thread slow for good.
+    assureFreeFiles()
     return { curve: require('secp256k1/elliptic.js'), native: false }
   }
 }

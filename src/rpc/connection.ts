@@ -3,15 +3,20 @@ import { toHex } from '../primitives/bytes.ts'
 import type { Environment } from '../runtime/environment.ts'
 import type { Histogram } from '../runtime/metrics.ts'
 import { SECOND_MS } from '../runtime/units.ts'
+import { type Admission, answerInTurn } from './admission.ts'
 import { answer } from './envelope.ts'
 import { RpcCode, RpcError, toRpcError } from './errors.ts'
+import type { FlightMemory } from './flight-memory.ts'
 import { JsonText } from './json-text.ts'
+import { Outbox } from './outbox.ts'
+import { createSubscriber } from './subscription.ts'
+import { type Turns, UsualTime } from './turns.ts'
 import type { Caller, ConnectionOptions, RpcCall, RpcConnection, RpcHandler, SubscriptionHandler } from './types.ts'
 
 /** Far more than a client library opens, and it bounds what one socket can make each block cost. */
 export const MAX_SUBSCRIPTIONS = 1024
-/** Notifications kept while the reply that names their subscription is still on its way. */
-const MAX_HELD_NOTIFICATIONS = 10_000
+/** Each block costs the main thread a moment for every one. */
+export const MAX_NODE_SUBSCRIPTIONS = 32_768
 const SUBSCRIPTION_ID_BYTES = 16
 const SUBSCRIPTION_METHOD = /^([^_]+)_(un)?subscribe$/
 
@@ -19,6 +24,7 @@ export interface Method {
   readonly family: string
   readonly handler: RpcHandler
   readonly authenticated: boolean
+  readonly usual: UsualTime
 }
 
 export interface Topic {
@@ -32,8 +38,17 @@ export interface Directory {
   /** By `FAMILY_NAME`. */
   readonly topics: ReadonlyMap<string, Topic>
   readonly durations: Histogram
+  readonly turns: Turns
+  readonly memory: FlightMemory
   readonly env: Environment
 }
+
+const CLOSED = new RpcError(RpcCode.unavailable, 'the connection is closed')
+/** For subscribing, and for names that are no method's. */
+const OTHER_TIME = new UsualTime()
+
+/** The node's own code, and its consensus client on the authenticated port, wait for nobody and are never refused. */
+const isPrivileged = ({ transport, authenticated }: Caller): boolean => authenticated && transport !== 'ipc'
 
 /** Things to do once the caller has its reply. */
 type AfterReply = (() => void)[]
@@ -42,10 +57,14 @@ type AfterReply = (() => void)[]
 class LazyCall implements RpcCall {
   readonly transport: Caller['transport']
   readonly authenticated: boolean
+  readonly client: RpcCall['client']
+  readonly holding: RpcCall['holding']
   #controller: AbortController | undefined
   #ended = false
 
-  constructor({ transport, authenticated }: Caller) {
+  constructor({ transport, authenticated }: Caller, admission: Admission | undefined) {
+    this.client = admission?.client
+    this.holding = admission?.holding
     this.transport = transport
     this.authenticated = authenticated
   }
@@ -65,7 +84,7 @@ class LazyCall implements RpcCall {
 
   end(): void {
     this.#ended = true
-    this.#controller?.abort(new RpcError(RpcCode.unavailable, 'the connection is closed'))
+    this.#controller?.abort(CLOSED)
   }
 }
 
@@ -74,11 +93,22 @@ export class Connection implements RpcConnection {
   private readonly options: ConnectionOptions
   private readonly caller: LazyCall
   private readonly subscriptions = new Map<string, AbortController>()
+  private readonly admission: Admission | undefined
+  private readonly outbox: Outbox | undefined
+  readonly holding: ReturnType<FlightMemory['open']> | undefined
 
   constructor(directory: Directory, options: ConnectionOptions) {
     this.directory = directory
     this.options = options
-    this.caller = new LazyCall(options)
+    if (!isPrivileged(options)) {
+      const { turns, memory, methods, env } = directory
+      const { client = {}, send, drop } = options
+      const holding = memory.open(drop ?? (() => this.close()))
+      this.holding = holding
+      this.admission = { turns, client, holding, usualTimeOf: (name) => methods.get(name)?.usual ?? OTHER_TIME }
+      this.outbox = send && drop && new Outbox({ turns, client, holding, clock: env.clock, send, drop })
+    }
+    this.caller = new LazyCall(options, this.admission)
   }
 
   async call(method: string, params: readonly unknown[] = []): Promise<unknown> {
@@ -90,13 +120,18 @@ export class Connection implements RpcConnection {
 
   async handle(request: string, reply: (response: string | undefined) => void): Promise<void> {
     const afterReply: AfterReply = []
-    reply(await answer(request, (method, params) => this.dispatch(method, params, afterReply)))
+    const dispatch = (method: string, params: readonly unknown[]) => this.dispatch(method, params, afterReply)
+    // A consensus client may use the IPC socket too.
+    const admission = this.caller.authenticated && request.includes('"engine_') ? undefined : this.admission
+    reply(await (admission ? answerInTurn(request, dispatch, admission) : answer(request, dispatch)))
     for (const release of afterReply) release()
   }
 
   close(): void {
     this.caller.end()
     for (const subscription of this.subscriptions.values()) subscription.abort()
+    this.outbox?.close()
+    this.holding?.close()
   }
 
   private serves(family: string): boolean {
@@ -131,7 +166,7 @@ export class Connection implements RpcConnection {
   }
 
   private async subscribe(family: string, [name, ...params]: readonly unknown[], afterReply: AfterReply) {
-    const { notify: send, transport, authenticated } = this.options
+    const { notify: send } = this.options
     if (!send) throw new RpcError(RpcCode.methodNotFound, 'notifications not supported; use WebSocket or IPC')
     if (typeof name !== 'string') {
       throw new RpcError(RpcCode.invalidParams, 'invalid argument 0: expected the name of a subscription')
@@ -141,27 +176,22 @@ export class Connection implements RpcConnection {
     if (this.subscriptions.size >= MAX_SUBSCRIPTIONS) {
       throw new RpcError(RpcCode.limitExceeded, `a connection may have at most ${MAX_SUBSCRIPTIONS} subscriptions`)
     }
+    const open = [...this.directory.topics.values()].reduce((sum, { open }) => sum + open.size, 0)
+    if (this.admission && open >= MAX_NODE_SUBSCRIPTIONS) {
+      throw new RpcError(RpcCode.limitExceeded, `the node has its limit of ${MAX_NODE_SUBSCRIPTIONS} subscriptions`)
+    }
 
     const subscription = toHex(this.directory.env.random.bytes(SUBSCRIPTION_ID_BYTES))
     const controller = this.track(subscription, topic)
-    const { signal } = controller
-    let held: unknown[] | undefined = []
-    const notify = (result: unknown): void => {
-      if (signal.aborted) return
-      if (!held) send({ jsonrpc: '2.0', method: `${family}_subscription`, params: { subscription, result } })
-      else if (held.push(result) > MAX_HELD_NOTIFICATIONS) controller.abort()
-    }
+    const route = { send, outbox: this.outbox }
+    const { subscriber, release } = createSubscriber(this.options, family, subscription, controller, route)
     try {
-      await topic.handler(params, { transport, authenticated, signal, notify })
+      await topic.handler(params, subscriber)
     } catch (error) {
       controller.abort()
       throw toRpcError(error)
     }
-    afterReply.push(() => {
-      const early = held ?? []
-      held = undefined
-      for (const result of early) notify(result)
-    })
+    afterReply.push(release)
     return subscription
   }
 

@@ -2,7 +2,9 @@ import type { Environment } from '../runtime/environment.ts'
 import { KeelsonError } from '../runtime/errors.ts'
 import type { Unsubscribe } from '../runtime/feed.ts'
 import { Connection, type Directory, type Method, type Topic } from './connection.ts'
+import { FlightMemory } from './flight-memory.ts'
 import { familyOf } from './method-name.ts'
+import { Turns, UsualTime } from './turns.ts'
 import type { RpcDispatcher, RpcRegistry } from './types.ts'
 
 export interface RpcServer extends RpcRegistry, RpcDispatcher {}
@@ -25,10 +27,22 @@ export function createRpcServer(env: Environment): RpcServer {
     labels: ['method', 'outcome'],
     buckets: CALL_SECONDS_BUCKETS,
   })
-  const directory: Directory = { methods, topics, durations, env }
+  const directory: Directory = {
+    methods,
+    topics,
+    durations,
+    turns: new Turns(),
+    memory: new FlightMemory(env.clock),
+    env,
+  }
   return {
     add: (method, handler, options) =>
-      register(methods, method, { family: familyOf(method), handler, authenticated: options?.authenticated ?? false }),
+      register(methods, method, {
+        family: familyOf(method),
+        handler,
+        authenticated: options?.authenticated ?? false,
+        usual: new UsualTime(),
+      }),
     addSubscription(family, name, handler) {
       const key = `${family}_${name}`
       const topic: Topic = { family: familyOf(key), handler, open: new Set() }

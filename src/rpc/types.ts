@@ -1,3 +1,4 @@
+import type { Client } from '../runtime/fair-queue.ts'
 import type { Unsubscribe } from '../runtime/feed.ts'
 
 export interface Caller {
@@ -6,9 +7,25 @@ export interface Caller {
   readonly authenticated: boolean
 }
 
+/** A connection's part of the memory that all requests and replies in flight share. Closing the connection releases it. */
+export interface Holding {
+  readonly isClosed: boolean
+  /** Since when the node has waited for the client to send or read what is held, by the monotonic clock. */
+  stalledSinceMs: number | undefined
+  /** False, with nothing taken, if there is no room. */
+  take(bytes: number): boolean
+  /** For what is held already, whatever the room. */
+  add(bytes: number): void
+  release(bytes: number): void
+}
+
 export interface RpcCall extends Caller {
   /** Aborts when the caller has gone. */
   readonly signal: AbortSignal
+  /** Give it to a job that is run for this call, so that callers take fair turns. */
+  readonly client?: Client | undefined
+  /** For a method that gathers a large reply bit by bit. */
+  readonly holding?: Holding | undefined
 }
 
 /** Returns JSON data; `undefined` is sent as null. Throw an `RpcError` to choose the code. */
@@ -53,10 +70,18 @@ export interface ConnectionOptions extends Caller {
   readonly families?: readonly string[] | undefined
   /** Without it, subscriptions are refused. */
   readonly notify?: ((notification: RpcNotification) => void) | undefined
+  /** Takes notifications as text, and resolves when they have been sent. With `drop`, it lets them wait their turn. */
+  readonly send?: ((texts: readonly string[]) => Promise<void>) | undefined
+  /** Ends the connection, which is too slow or holds too much. */
+  readonly drop?: ((reason: string) => void) | undefined
+  /** Who takes turns with other callers. By default, this connection. */
+  readonly client?: Client | undefined
 }
 
 /** One caller: a socket, or one HTTP request. */
 export interface RpcConnection {
+  /** Its transport counts here what it holds of requests and replies. A consensus client's has none. */
+  readonly holding?: Holding | undefined
   /** Rejects with an `RpcError`. */
   call(method: string, params?: readonly unknown[]): Promise<unknown>
   /**

@@ -67,6 +67,8 @@ test('a thread of any kind that dies outside a write is replaced, and the job th
   const { writer, jobs, close } = threadedWorkers({ path, ethash: {}, writes: {} }, silentLog, () => {})
   onTestFinished(close)
   const job = (name) => ({ module: new URL('fixtures/jobs.js', import.meta.url).href, name })
+  // Threads share one handle, which the first to come opens, and in a node that is never a reader.
+  await writer.run(job('whoAmI'))
   for (const urgent of [true, false]) {
     await expect(jobs.run(job('die'), undefined, { urgent })).rejects.toMatchObject({ code: 'WORKER_FAILED' })
     expect(await jobs.run(job('whoAmI'), undefined, { urgent })).toBeGreaterThan(0)

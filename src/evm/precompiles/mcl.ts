@@ -7,6 +7,7 @@ import { createRequire } from 'node:module'
 import type { Bytes } from '../../primitives/bytes.ts'
 import { assert, expectDefined } from '../../runtime/errors.ts'
 import { lazy } from '../../runtime/lazy.ts'
+import { assureFreeFiles } from '../../runtime/loading.ts'
 import { KiB } from '../../runtime/units.ts'
 
 /** An address in the library's memory. */
@@ -37,6 +38,7 @@ const INITIAL_PAGES = 32
 const EXCHANGE_BYTES = 1 * KiB
 
 const compiledModule = lazy(() => {
+  assureFreeFiles()
   const source = readFileSync(createRequire(import.meta.url).resolve('mcl-wasm/dist/mcl_c.js'), 'latin1')
   const base64 = expectDefined(/wasmBase64 = '([^']+)'/.exec(source)?.[1], 'the WebAssembly of mcl-wasm')
   return new WebAssembly.Module(Buffer.from(base64, 'base64'))

@@ -2,23 +2,25 @@
 // for the price. So OpenSSL does the two multiplications, through its ECDH interface, and noble the one addition.
 
 import { createECDH } from 'node:crypto'
-import { createRequire } from 'node:module'
 import type * as Nist from '@noble/curves/nist.js'
 import { type Bytes, EMPTY_BYTES, fromBigInt, toBigInt } from '../../primitives/bytes.ts'
 import { lazy } from '../../runtime/lazy.ts'
+import { loadPackage } from '../../runtime/loading.ts'
 import { booleanWord, type Precompile } from './precompile.ts'
 
 const INPUT_BYTES = 160
 
 const libraries = lazy(() => {
-  const nist: typeof Nist = createRequire(import.meta.url)('@noble/curves/nist.js')
+  const nist = loadPackage<typeof Nist>('@noble/curves/nist.js')
   return { Point: nist.p256.Point, ecdh: createECDH('prime256v1') }
 })
 
 /** Undefined unless the coordinates are those of a finite point on the curve. */
 function pointAt(coordinates: Bytes): typeof Nist.p256.Point.BASE | undefined {
+  // Outside the `try`: a library that fails to load must not look like a bad key.
+  const { Point } = libraries()
   try {
-    return libraries().Point.fromBytes(Buffer.concat([Buffer.of(4), coordinates]))
+    return Point.fromBytes(Buffer.concat([Buffer.of(4), coordinates]))
   } catch {
     return undefined
   }

@@ -1,9 +1,9 @@
-import { createRequire } from 'node:module'
 import type * as Snappy from 'snappy'
 import type { Bytes } from '../../primitives/bytes.ts'
 import { DecodeError, RlpReader } from '../../primitives/rlp-decode.ts'
 import { encodeRlp } from '../../primitives/rlp-encode.ts'
 import { declaredLength } from '../../primitives/snappy-length.ts'
+import { loadPackage } from '../../runtime/loading.ts'
 import { KiB } from '../../runtime/units.ts'
 import { PeerFault } from '../disconnect.ts'
 import type { MessagePipe } from '../types.ts'
@@ -45,7 +45,7 @@ export function createRlpxPipe(stream: PipeStream, secrets: Secrets): MessagePip
       return { code, payload: snappy ? expand(snappy, payload) : payload }
     },
     compress() {
-      snappy = createRequire(import.meta.url)('snappy')
+      snappy = loadPackage('snappy')
     },
   }
 }

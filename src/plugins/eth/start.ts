@@ -24,9 +24,8 @@ const UNLIMITED = Number.POSITIVE_INFINITY
 /** The most that the EVM can count. */
 const UNLIMITED_GAS = 2n ** 63n - 1n
 
-function sourceOf({ settings, chain, node, clock }: Context): ChainSource {
+function sourceOf({ settings, chain, node }: Context): ChainSource {
   const common = {
-    clock,
     updates: node.writer.updates,
     jobs: node.jobs,
     gasCap: settings['rpc.gascap'] || UNLIMITED_GAS,

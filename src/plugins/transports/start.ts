@@ -129,6 +129,7 @@ function holdUntilStarted({ node, tasks }: Context): RpcDispatcher {
     const connection = node.rpc.connect(options)
     if (!isHolding) return connection
     return {
+      holding: connection.holding,
       call: (method, params) => release.promise.then(() => connection.call(method, params)),
       handle: (request, reply) => release.promise.then(() => connection.handle(request, reply)),
       close: () => connection.close(),

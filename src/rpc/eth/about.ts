@@ -1,17 +1,22 @@
 // What the node says of its chain and of itself.
+
 import { addressOfWord } from '../../evm/word.ts'
 import { toHex, toQuantity } from '../../primitives/bytes.ts'
 import { requestContract } from '../../primitives/chain-config.ts'
 import { rulesAt } from '../../primitives/rules.ts'
 import { forkSchedule } from '../../protocols/eth/fork-id.ts'
+import { lazyModule } from '../../runtime/loading.ts'
 import type { JsonObject } from '../json/values.ts'
 import type { Backend, ChainSource, Retention } from './backend.ts'
+
+const loadPrecompiles = lazyModule(() => import('../../evm/precompiles/index.ts'))
+const loadSystemCalls = lazyModule(() => import('../../execution/system-calls.ts'))
 
 /** EIP-7910: the rules in force from `time` on. */
 async function forkJson({ config, genesis }: ChainSource, time: bigint | undefined): Promise<JsonObject | null> {
   if (time === undefined) return null
-  const { precompilesAt } = await import('../../evm/precompiles/index.ts')
-  const { SYSTEM_CONTRACTS: system } = await import('../../execution/system-calls.ts')
+  const { precompilesAt } = await loadPrecompiles()
+  const { SYSTEM_CONTRACTS: system } = await loadSystemCalls()
   const moment = { number: Number.MAX_SAFE_INTEGER, timestamp: time, difficulty: 0n }
   const rules = rulesAt(config, moment)
   const { blobs } = rules

@@ -11,7 +11,7 @@ import type { InputOf, Operation, OutputOf } from '../calls/operations.ts'
 import type { AccountAnswer, AccountQuery } from '../calls/read.ts'
 import type { BlockWithSenders } from '../json/block.ts'
 import type { ExecutedBlock } from '../json/receipt.ts'
-import type { RpcRegistry } from '../types.ts'
+import type { RpcCall, RpcRegistry } from '../types.ts'
 import type { LogQuery } from './log-filter.ts'
 
 export type Eventually<T> = T | Promise<T>
@@ -42,15 +42,16 @@ export interface ChainSource extends Pick<ChainReader, 'config' | 'genesis' | 'h
   findTransaction(hash: Hash): Eventually<{ readonly number: number; readonly index: number } | undefined>
   readAccount(at: StatePoint, query: AccountQuery): Eventually<AccountAnswer>
   prove(hash: Hash, address: Address, slots: readonly Hash[]): Eventually<AccountProof>
-  /** The JSON text of the list of matching logs. */
-  logs(query: LogQuery): Promise<string>
+  /** The JSON text of the list of matching logs. Work that names its `call` takes turns with other callers', and ends with it. */
+  logs(query: LogQuery, call?: RpcCall): Promise<string>
   /** For each block, what `tipPercentiles` gives. */
-  tips(hashes: readonly Hash[], percentiles: readonly number[]): Promise<bigint[][]>
+  tips(hashes: readonly Hash[], percentiles: readonly number[], call?: RpcCall): Promise<bigint[][]>
   run<Name extends Operation>(
     name: Name,
     at: StatePoint,
     input: InputOf<Name>,
     timeoutMs?: number,
+    call?: RpcCall,
   ): Promise<OutputOf<Name>>
   retention(): Readonly<Record<'blocks' | 'state' | 'proofs', Retention>>
 }

@@ -27,11 +27,18 @@ const UNSEALED = { hash: null, nonce: null, miner: null }
 function blockGetter(backend: Backend): (selector: BlockSelector, full: boolean) => Promise<unknown> {
   const { source } = backend
   const texts = new LruCache<Key, JsonText>(BLOCK_TEXT_CACHE_BYTES, ({ text }) => text.length)
+  const pendingTexts = new WeakMap<object, Map<boolean, JsonText>>()
   // Tools for chains that never merge still read it; the specification has dropped it for those that do.
   const showsTotalDifficulty = source.config.terminalTotalDifficulty === undefined
   return async (selector, full) => {
     const pending = selector === 'pending' && (await backend.pendingBlock())
-    if (pending) return { ...blockJson(pending, full), ...UNSEALED }
+    // All who waited for the pending block go on at once, so they share its text.
+    if (pending) {
+      const forms = pendingTexts.get(pending) ?? new Map<boolean, JsonText>()
+      const text = forms.get(full) ?? new JsonText(JSON.stringify({ ...blockJson(pending, full), ...UNSEALED }))
+      pendingTexts.set(pending, forms.set(full, text))
+      return text
+    }
     const header = await findHeader(source, selector)
     if (!header) return null
     const key = `${keyOf(header.hash)} ${full}`

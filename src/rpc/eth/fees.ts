@@ -8,6 +8,7 @@ import { LruCache } from '../../runtime/lru.ts'
 import { serverError } from '../errors.ts'
 import { type JsonObject, quantityIfAny } from '../json/values.ts'
 import { asBlockNumber, asCount, asNumber, BadValue, listOf, optional, readParams } from '../params.ts'
+import type { RpcCall } from '../types.ts'
 import type { Backend, ChainSource } from './backend.ts'
 import { findHeader } from './select.ts'
 import { ascending } from './tips.ts'
@@ -52,12 +53,17 @@ export type TipOracle = () => Promise<bigint>
 /** Never suggests less than this node's own pool takes. */
 export function tipOracle({ source, pool }: Backend): TipOracle {
   const known = new LruCache<Key, bigint>(2 * SAMPLED_BLOCKS)
-  let sampled: { head: Hash; tip: bigint | undefined } | undefined
+  /** Callers who come together share one sample. */
+  let sampled: { head: Hash; tip: Promise<bigint | undefined> } | undefined
   return async () => {
     const head = source.head()
-    if (!sampled?.head.equals(head.hash)) sampled = { head: head.hash, tip: await sampleTip(source, head, known) }
+    if (!sampled?.head.equals(head.hash)) sampled = { head: head.hash, tip: sampleTip(source, head, known) }
+    const sample = await sampled.tip.catch((error) => {
+      sampled = undefined
+      throw error
+    })
     const minimum = pool()?.minimumTip()
-    const tip = sampled.tip ?? (minimum === 0n ? 0n : UNSAMPLED_TIP)
+    const tip = sample ?? (minimum === 0n ? 0n : UNSAMPLED_TIP)
     return minimum !== undefined && tip < minimum ? minimum : tip
   }
 }
@@ -84,6 +90,7 @@ async function feeHistory(
   count: number,
   last: Header,
   percentiles: number[],
+  call: RpcCall,
 ): Promise<JsonObject> {
   if (count === 0) return { oldestBlock: '0x0', gasUsedRatio: [] }
   const { config } = source
@@ -93,6 +100,7 @@ async function feeHistory(
       ? await source.tips(
           headers.map(({ hash }) => hash),
           percentiles,
+          call,
         )
       : undefined
   const baseFees = [...headers.map(({ baseFeePerGas }) => baseFeePerGas), nextBaseFee(config, last)]
@@ -113,10 +121,10 @@ export function addFeeMethods({ rpc, source }: Backend, suggestTip: TipOracle): 
   rpc.add('eth_gasPrice', async () => toQuantity((await suggestTip()) + (source.head().baseFeePerGas ?? 0n)))
   rpc.add('eth_baseFee', () => quantityIfAny(nextBaseFee(config, source.head())))
   rpc.add('eth_blobBaseFee', () => quantityIfAny(blobBaseFeeOf(config, source.head())))
-  rpc.add('eth_feeHistory', async (params) => {
+  rpc.add('eth_feeHistory', async (params, call) => {
     const [count, selector, percentiles] = readParams(params, asCount, asBlockNumber, optional(asPercentiles, []))
     const last = await findHeader(source, selector)
     if (!last) throw serverError(`request beyond head block: requested ${selector}, head ${source.head().number}`)
-    return feeHistory(source, count, last, percentiles)
+    return feeHistory(source, count, last, percentiles, call)
   })
 }

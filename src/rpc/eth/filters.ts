@@ -1,11 +1,15 @@
 // Filters that a client polls. One on the chain holds only the block that it has reached, so blocks cost it nothing.
+
 import { type Hash, toHex } from '../../primitives/bytes.ts'
 import { MINUTE_MS } from '../../runtime/units.ts'
+import { NO_ROOM } from '../admission.ts'
 import { limitExceeded, serverError } from '../errors.ts'
-import type { LogJson } from '../json/receipt.ts'
+import type { JsonText } from '../json-text.ts'
 import { asBoolean, asString, optional, readParams } from '../params.ts'
+import type { RpcCall } from '../types.ts'
 import type { Backend, ChainSource } from './backend.ts'
 import { walkFrom } from './chain-steps.ts'
+import { FilterChanges } from './filter-changes.ts'
 import { asLogCriteria, asWatchCriteria, type LogCriteria, termAllowance } from './log-filter.ts'
 import { type ChainStep, coversBlock, getLogs, logsOfStep } from './logs.ts'
 import { findTransactionJson } from './transactions.ts'
@@ -22,9 +26,17 @@ const FILTER_ID_BYTES = 16
 
 interface Filter {
   readonly criteria?: LogCriteria
-  changes(): Promise<unknown[]>
+  changes(call: RpcCall): Promise<JsonText>
   close?: (() => void) | undefined
 }
+
+/** What a block adds to a poll: the JSON text of some items, between commas. */
+interface Items {
+  readonly text: string
+  readonly count: number
+}
+
+const NO_ITEMS: Items = { text: '', count: 0 }
 
 /**
  * A poll that fails leaves the filter where it was, and polls take turns so that none repeats another. A filter that
@@ -33,42 +45,56 @@ interface Filter {
 function chainChanges(
   source: ChainSource,
   { maxItems, mindsGaps }: { maxItems: number; mindsGaps: boolean },
-  describe: (step: ChainStep) => Promise<unknown[]>,
+  describe: (step: ChainStep, call: RpcCall) => Promise<Items>,
 ) {
   let position = source.head()
   let turn: Promise<unknown> = Promise.resolve()
-  async function poll(): Promise<unknown[]> {
+  async function poll(call: RpcCall, changes: FilterChanges): Promise<void> {
     const { steps, reached, hasGap } = await walkFrom(source, position, MAX_BLOCKS_PER_POLL)
     if (hasGap && mindsGaps) {
       const message = `the head leapt ahead, and this filter missed blocks ${position.number + 1} to ${reached.number}`
       position = reached
       throw serverError(`${message}: ask eth_getLogs for them`)
     }
-    let items: unknown[] = []
+    let items = 0
+    let given: ChainStep['header'] | undefined
     for (const step of steps) {
-      items = items.concat(await describe(step))
-      if (step.removed || items.length < maxItems) continue
-      position = step.header
-      return items
+      const { text, count } = await describe(step, call)
+      const hasRoom = changes.add(text)
+      // A poll can end only after a block that joined the chain.
+      if (hasRoom && !step.removed) given = step.header
+      items += count
+      if (hasRoom && (step.removed || items < maxItems)) continue
+      if (!given) throw NO_ROOM
+      position = given
+      return
     }
     position = reached
-    return items
   }
-  return (): Promise<unknown[]> => {
-    const result = turn.then(poll, poll)
-    turn = result
+  return (call: RpcCall): Promise<JsonText> => {
+    const next = () => FilterChanges.gather(call, (changes) => poll(call, changes))
+    const result = turn.then(next)
+    // The filter must not keep its last reply.
+    turn = result.then(
+      () => {},
+      () => {},
+    )
     return result
   }
 }
 
 function logFilter({ source, logLimits }: Backend, criteria: LogCriteria): Filter {
-  const describe = async (step: ChainStep): Promise<LogJson[]> =>
-    !criteria.blockHash && coversBlock(criteria, step.header.number) ? logsOfStep(source, step, criteria) : []
+  async function describe(step: ChainStep, call: RpcCall): Promise<Items> {
+    if (criteria.blockHash || !coversBlock(criteria, step.header.number)) return NO_ITEMS
+    const text = (await logsOfStep(source, step, criteria, call)).slice(1, -1)
+    return { text, count: text.split('"logIndex"').length - 1 }
+  }
   return { criteria, changes: chainChanges(source, { maxItems: logLimits.maxLogs, mindsGaps: true }, describe) }
 }
 
 function blockFilter({ source }: Backend): Filter {
-  const describe = async ({ header, removed }: ChainStep) => (removed ? [] : [toHex(header.hash)])
+  const describe = async ({ header, removed }: ChainStep) =>
+    removed ? NO_ITEMS : { text: `"${toHex(header.hash)}"`, count: 1 }
   return { changes: chainChanges(source, { maxItems: MAX_BLOCKS_PER_POLL, mindsGaps: false }, describe) }
 }
 
@@ -78,11 +104,23 @@ function pendingFilter(backend: Backend, full: boolean): Filter {
     for (const { hash } of batch) unread.push(hash)
     unread.splice(0, unread.length - MAX_UNREAD_TRANSACTIONS)
   })
-  async function changes(): Promise<unknown[]> {
-    const hashes = unread.splice(0)
-    if (!full) return hashes.map(toHex)
-    return (await Promise.all(hashes.map((hash) => findTransactionJson(backend, hash)))).filter(Boolean)
-  }
+  const changes = (call: RpcCall): Promise<JsonText> =>
+    FilterChanges.gather(call, async (gathered) => {
+      const hashes = unread.splice(0)
+      let given = 0
+      try {
+        for (const hash of hashes) {
+          const item = full ? await findTransactionJson(backend, hash) : toHex(hash)
+          if (item && !gathered.add(JSON.stringify(item))) break
+          given++
+        }
+      } catch (error) {
+        given = 0
+        throw error
+      } finally {
+        unread.unshift(...hashes.slice(given))
+      }
+    })
   return { changes, close }
 }
 
@@ -117,7 +155,7 @@ export function addFilterMethods(backend: Backend): () => void {
   tasks.every('expire filters', MINUTE_MS, () => {
     for (const [id, { usedMs }] of filters) if (env.clock.monotonic() - usedMs > FILTER_LIFETIME_MS) uninstall(id)
   })
-  rpc.add('eth_getLogs', (params) => getLogs(backend, ...readParams(params, asLogCriteria)))
+  rpc.add('eth_getLogs', (params, call) => getLogs(backend, ...readParams(params, asLogCriteria), call))
   rpc.add('eth_newFilter', (params) => {
     const [criteria] = readParams(params, asWatchCriteria)
     return install(() => ({ ...logFilter(backend, criteria), close: takeTerms(criteria) }))
@@ -127,11 +165,11 @@ export function addFilterMethods(backend: Backend): () => void {
     install(() => pendingFilter(backend, ...readParams(params, optional(asBoolean, false)))),
   )
   rpc.add('eth_uninstallFilter', (params) => uninstall(readParams(params, asString)[0].toLowerCase()))
-  rpc.add('eth_getFilterChanges', (params) => use(params).changes())
-  rpc.add('eth_getFilterLogs', (params) => {
+  rpc.add('eth_getFilterChanges', (params, call) => use(params).changes(call))
+  rpc.add('eth_getFilterLogs', (params, call) => {
     const { criteria } = use(params)
     if (!criteria) throw serverError('filter not found')
-    return getLogs(backend, criteria)
+    return getLogs(backend, criteria, call)
   })
   return () => [...filters.keys()].forEach(uninstall)
 }

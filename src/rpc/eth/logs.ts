@@ -1,8 +1,8 @@
 import type { Header } from '../../primitives/header.ts'
 import { limitExceeded, serverError } from '../errors.ts'
-import type { LogJson } from '../json/receipt.ts'
 import { JsonText } from '../json-text.ts'
 import { type BlockNumberOrTag, invalidParams } from '../params.ts'
+import type { RpcCall } from '../types.ts'
 import type { Backend, ChainSource } from './backend.ts'
 import type { LogCriteria, LogFilter, LogQuery } from './log-filter.ts'
 import { requireHeader } from './select.ts'
@@ -27,10 +27,10 @@ async function blocksOf({ source, logLimits }: Backend, criteria: LogCriteria): 
   return { first, last }
 }
 
-export async function getLogs(backend: Backend, criteria: LogCriteria): Promise<JsonText> {
+export async function getLogs(backend: Backend, criteria: LogCriteria, call: RpcCall): Promise<JsonText> {
   const filter = { address: criteria.address, topics: criteria.topics }
   const blocks = await blocksOf(backend, criteria)
-  return new JsonText(await backend.source.logs({ filter, blocks, maxLogs: backend.logLimits.maxLogs }))
+  return new JsonText(await backend.source.logs({ filter, blocks, maxLogs: backend.logLimits.maxLogs }, call))
 }
 
 /** A block that joined the canonical chain, or left it. */
@@ -39,11 +39,17 @@ export interface ChainStep {
   readonly removed: boolean
 }
 
-export async function logsOfStep(source: ChainSource, { header, removed }: ChainStep, filter: LogFilter) {
-  if (header.gasUsed === 0n) return []
-  const query = { filter, blocks: { hash: header.hash }, maxLogs: Number.POSITIVE_INFINITY }
-  const logs: LogJson[] = JSON.parse(await source.logs(query))
-  return removed ? logs.map((log) => ({ ...log, removed })) : logs
+/** The JSON text of their list. */
+export async function logsOfStep(
+  source: ChainSource,
+  { header, removed }: ChainStep,
+  filter: LogFilter,
+  call?: RpcCall,
+): Promise<string> {
+  if (header.gasUsed === 0n) return '[]'
+  const text = await source.logs({ filter, blocks: { hash: header.hash }, maxLogs: Number.POSITIVE_INFINITY }, call)
+  // Every other value of a log is hex, so nothing else matches.
+  return removed ? text.replaceAll('"removed":false', '"removed":true') : text
 }
 
 /** Watching starts at the head, so only block numbers narrow it. */

@@ -3,15 +3,14 @@ import type { LightClient } from '../../light/client.ts'
 import { EMPTY_BYTES, fromKey, keyOf } from '../../primitives/bytes.ts'
 import type { Header } from '../../primitives/header.ts'
 import { EMPTY_CODE_HASH } from '../../primitives/keccak.ts'
-import type { Clock } from '../../runtime/clock.ts'
 import { limitExceeded, RpcError } from '../errors.ts'
 import { runTimed } from '../local/source.ts'
+import type { RpcCall } from '../types.ts'
 import { type KnownState, type PartialRun, runPartially, type Wants } from './partial-run.ts'
 
 export interface CallParts {
   readonly light: LightClient
   readonly jobs: JobRunner
-  readonly clock: Clock
 }
 
 /** Each round goes one step further down a chain of reads that depend on each other. */
@@ -40,7 +39,11 @@ async function fetchInto(known: KnownState, { state, headers }: LightClient, hea
 }
 
 /** Runs an operation again and again, fetching all that each run lacked, until one has read only proven state. */
-export async function runOnProvenState(parts: CallParts, run: Omit<PartialRun, 'known'>): Promise<unknown> {
+export async function runOnProvenState(
+  parts: CallParts,
+  run: Omit<PartialRun, 'known'>,
+  call?: RpcCall,
+): Promise<unknown> {
   const known: KnownState = {
     accounts: new Map(),
     slots: new Map(),
@@ -48,7 +51,7 @@ export async function runOnProvenState(parts: CallParts, run: Omit<PartialRun, '
     blockHashes: new Map(),
   }
   for (let round = 0; round < MAX_ROUNDS && known.accounts.size + known.slots.size <= MAX_READS; round++) {
-    const result = await runTimed(parts, runPartially, { ...run, known }, run.timeoutMs)
+    const result = await runTimed(parts, runPartially, { ...run, known }, run.timeoutMs, call)
     if ('output' in result) return result.output
     if ('code' in result) throw new RpcError(result.code, result.message, result.data)
     await fetchInto(known, parts.light, run.header, result.wants)

@@ -8,6 +8,7 @@ import { type Address, type Hash, isZero, ZERO_ADDRESS } from '../../primitives/
 import type { Header } from '../../primitives/header.ts'
 import { recoverSender } from '../../primitives/transaction-codec.ts'
 import { chunksOf } from '../../runtime/chunks.ts'
+import { NO_ROOM } from '../admission.ts'
 import type { OutputOf } from '../calls/operations.ts'
 import { limitExceeded, serverError } from '../errors.ts'
 import type { ChainSource } from '../eth/backend.ts'
@@ -22,6 +23,7 @@ import {
 } from '../eth/log-filter.ts'
 import { tipPercentiles } from '../eth/tips.ts'
 import { blockLogsJson } from '../json/receipt.ts'
+import type { RpcCall } from '../types.ts'
 import { type CallParts, runOnProvenState } from './calls.ts'
 
 export interface LightChain extends CallParts {
@@ -62,7 +64,7 @@ export function lightSource(parts: LightChain): ChainSource {
     return found
   }
 
-  async function logs(query: LogQuery): Promise<string> {
+  async function logs(query: LogQuery, call?: RpcCall): Promise<string> {
     async function logsOf(ref: number | Hash): Promise<WrittenLog[]> {
       const header = await (typeof ref === 'number' ? headers.find(ref) : headers.withHash(ref))
       if (!header) throw chainChanged()
@@ -75,12 +77,18 @@ export function lightSource(parts: LightChain): ChainSource {
     const pinned = 'last' in query.blocks ? chain.header(Math.max(query.blocks.last, headers.oldestStored)) : undefined
     const found: WrittenLog[] = []
     let bytes = 0
-    for (const some of chunksOf(await candidates(query), BLOCKS_AT_ONCE)) {
-      for (const log of (await Promise.all(some.map(logsOf))).flat()) {
-        found.push(log)
-        bytes += log.text.length
+    try {
+      for (const some of chunksOf(await candidates(query), BLOCKS_AT_ONCE)) {
+        call?.signal.throwIfAborted()
+        for (const log of (await Promise.all(some.map(logsOf))).flat()) {
+          if (call?.holding?.take(log.text.length) === false) throw NO_ROOM
+          found.push(log)
+          bytes += log.text.length
+        }
+        if (found.length > query.maxLogs || bytes > MAX_RESULT_BYTES) break
       }
-      if (found.length > query.maxLogs || bytes > MAX_RESULT_BYTES) break
+    } finally {
+      call?.holding?.release(bytes)
     }
     if (pinned && !chain.isCanonical(pinned)) throw chainChanged()
     return collectLogs(query, [found])
@@ -120,10 +128,10 @@ export function lightSource(parts: LightChain): ChainSource {
       for (const some of chunksOf(hashes, BLOCKS_AT_ONCE)) rows.push(...(await Promise.all(some.map(tipsOf))))
       return rows
     },
-    async run(name, at, input, timeoutMs = callTimeoutMs) {
+    async run(name, at, input, timeoutMs = callTimeoutMs, call?: RpcCall) {
       if (name === 'simulate') throw unproven('simulated blocks', 'their state roots take the whole state')
       const header = await headers.withHash(at.hash)
-      return (await runOnProvenState(parts, { name, input, header, gasCap, timeoutMs })) as OutputOf<typeof name>
+      return (await runOnProvenState(parts, { name, input, header, gasCap, timeoutMs }, call)) as OutputOf<typeof name>
     },
     retention() {
       const recent = { oldestBlock: Math.max(0, chain.head().number - RECENT_STATES), keptBlocks: RECENT_STATES }

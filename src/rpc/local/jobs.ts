@@ -2,6 +2,8 @@
 import { defineJob, type Job } from '../../chain/jobs.ts'
 import type { BlockRef, ChainReader } from '../../chain/types.ts'
 import { type Hash, type Key, keyOf } from '../../primitives/bytes.ts'
+import { checkpoint, lengthGauge, watched } from '../../runtime/checkpoint.ts'
+import { isLoadFailure, lazyModule } from '../../runtime/loading.ts'
 import { LruCache } from '../../runtime/lru.ts'
 import { MiB } from '../../runtime/units.ts'
 import type { Operation } from '../calls/operations.ts'
@@ -16,6 +18,8 @@ const LOG_CACHE_BYTES = 16 * MiB
 const CACHE_ENTRY_BYTES = 256
 /** Past this, the trip to a thread is cheap beside the work, which is better shared among threads. */
 const BATCH_SLICE_MS = 10
+/** About what reading one block's receipts costs, on the scale of checkpoints. */
+const BLOCK_READ_GAS = 100_000
 
 export type TimedJob<Input, Output> = Job<Input & { readonly timeoutMs: number }, Output>
 
@@ -47,21 +51,30 @@ function executedBlock(chain: ChainReader, ref: BlockRef) {
 }
 
 /** Loaded on first use, so that the main thread does without the EVM. */
-let execution: Promise<typeof import('./site.ts')> | undefined
+const loadSite = lazyModule(() => import('./site.ts'))
 
-/** Answers at least the first request, and the next ones for as long as they are quick. */
+/** Answers a lone request. Of several, it answers the first ones, for as long as they are brief. */
 export const runOperations: TimedJob<{ requests: readonly OperationRequest[]; gasCap: bigint }, Outcome[]> = defineJob(
   import.meta.url,
   'runOperations',
   async ({ requests, gasCap, timeoutMs }, context) => {
-    execution ??= import('./site.ts')
-    const operate = (await execution).operator(context, gasCap)
+    const operate = (await loadSite()).operator(context, gasCap)
     const endMs = performance.now() + BATCH_SLICE_MS
     const outcomes: Outcome[] = []
     for (const request of requests) {
+      const checkTime = deadline(timeoutMs)
+      const provesLong = requests.length > 1 ? lengthGauge() : undefined
+      let isLong = false
+      const watch = (gas: number): void => {
+        isLong ||= provesLong?.(gas) === true
+        if (isLong) throw new Error('too long for a batch')
+        checkTime()
+      }
       try {
-        outcomes.push({ output: operate(request, deadline(timeoutMs)) })
+        outcomes.push({ output: watched(watch, () => operate(request, checkTime)) })
       } catch (error) {
+        if (isLong) break
+        if (isLoadFailure(error)) throw error
         const { code, message, data } = toRpcError(error)
         outcomes.push({ code, message, data })
       }
@@ -90,6 +103,7 @@ export const findLogs: TimedJob<LogQuery, string> = defineJob(import.meta.url, '
   function* candidates(first: number, last: number): Iterable<readonly WrittenLog[]> {
     for (const number of chain.blocksWithLogs(first, last, bloomTerms(filter))) {
       checkTime()
+      checkpoint(BLOCK_READ_GAS)
       const hash = chain.canonicalHash(number)
       if (hash) yield logsOf(chain, hash)
     }
@@ -104,6 +118,7 @@ export const findTips: TimedJob<{ hashes: readonly Hash[]; percentiles: readonly
     const checkTime = deadline(timeoutMs)
     return hashes.map((hash) => {
       checkTime()
+      checkpoint(BLOCK_READ_GAS)
       return tipPercentiles(executedBlock(chain, hash), percentiles)
     })
   },

@@ -6,12 +6,13 @@ import { decodeBlock } from '../../primitives/block.ts'
 import { type Key, keyOf } from '../../primitives/bytes.ts'
 import type { Header } from '../../primitives/header.ts'
 import { decodeSlimReceipts } from '../../primitives/receipt.ts'
-import type { Clock } from '../../runtime/clock.ts'
+import { codeOf } from '../../runtime/errors.ts'
 import { LruCache } from '../../runtime/lru.ts'
 import { KiB, MiB, SECOND_MS } from '../../runtime/units.ts'
 import type { OutputOf } from '../calls/operations.ts'
 import { readAccount } from '../calls/read.ts'
 import type { ChainSource } from '../eth/backend.ts'
+import type { RpcCall } from '../types.ts'
 import { callBatcher } from './call-batcher.ts'
 import { findLogs, findTips, type OperationRequest, runOperations, type TimedJob, timedOut } from './jobs.ts'
 
@@ -19,13 +20,13 @@ import { findLogs, findTips, type OperationRequest, runOperations, type TimedJob
 const DECODED_CACHE_BYTES = 4 * MiB
 /** For searches of history, which are slower than calls. geth gives an HTTP request as long. */
 const SEARCH_TIMEOUT_MS = 30 * SECOND_MS
-const THREAD_START_MS = 2 * SECOND_MS
+/** For a thread to load the EVM and its libraries. */
+const LOADING_MS = 2 * SECOND_MS
 
 export interface LocalChain {
   readonly chain: ChainReader
   readonly updates: ChainWriter['updates']
   readonly jobs: JobRunner
-  readonly clock: Clock
   /** In blocks. Infinite for an archive. */
   readonly stateHistory: number
   readonly gasCap: bigint
@@ -42,19 +43,19 @@ function cachedByBlock<T>(load: (header: Header) => { value: T; bytes: number } 
   }
 }
 
-/** A job watches its own time. One that cannot, or that waits too long for a thread, is ended from outside. */
+/** A job watches its own time, from when it has a thread. One that overruns it by far is stopped from outside. */
 export async function runTimed<Input, Output>(
-  { jobs, clock }: Pick<LocalChain, 'jobs' | 'clock'>,
+  { jobs }: Pick<LocalChain, 'jobs'>,
   job: TimedJob<Input, Output>,
   input: Input,
   timeoutMs: number,
+  call?: RpcCall,
 ): Promise<Output> {
-  const controller = new AbortController()
-  const timer = clock.after(2 * timeoutMs + THREAD_START_MS, () => controller.abort(timedOut(timeoutMs)))
+  const options = { timeoutMs: 2 * timeoutMs + LOADING_MS, signal: call?.signal, client: call?.client }
   try {
-    return await jobs.run(job, { ...input, timeoutMs }, { signal: controller.signal })
-  } finally {
-    timer.cancel()
+    return await jobs.run(job, { ...input, timeoutMs }, options)
+  } catch (error) {
+    throw codeOf(error) === 'TIMED_OUT' ? timedOut(timeoutMs) : error
   }
 }
 
@@ -63,13 +64,15 @@ export function localSource(local: LocalChain): ChainSource {
   const { chain, stateHistory, gasCap, callTimeoutMs } = local
 
   const batcherFor = (timeoutMs: number) =>
-    callBatcher<OperationRequest>((requests) => runTimed(local, runOperations, { requests, gasCap }, timeoutMs))
+    callBatcher<OperationRequest>((requests, call) =>
+      runTimed(local, runOperations, { requests, gasCap }, timeoutMs, call),
+    )
   const batchedCall = batcherFor(callTimeoutMs)
 
   // Other operations take long enough that no call should wait behind one in a batch.
-  const run: ChainSource['run'] = (name, at, input, timeoutMs) => {
+  const run: ChainSource['run'] = (name, at, input, timeoutMs, call) => {
     const send = name === 'call' && timeoutMs === undefined ? batchedCall : batcherFor(timeoutMs ?? callTimeoutMs)
-    return send({ name, at, input }) as Promise<OutputOf<typeof name>>
+    return send({ name, at, input }, call) as Promise<OutputOf<typeof name>>
   }
 
   let pivot = 0
@@ -100,8 +103,8 @@ export function localSource(local: LocalChain): ChainSource {
       return raw && { value: decodeSlimReceipts(raw), bytes: raw.length }
     }),
     readAccount: (at, query) => (at.pending ? run('readAccount', at, query) : readAccount(chain.state(at.hash), query)),
-    logs: (query) => runTimed(local, findLogs, query, SEARCH_TIMEOUT_MS),
-    tips: (hashes, percentiles) => runTimed(local, findTips, { hashes, percentiles }, SEARCH_TIMEOUT_MS),
+    logs: (query, call) => runTimed(local, findLogs, query, SEARCH_TIMEOUT_MS, call),
+    tips: (hashes, percentiles, call) => runTimed(local, findTips, { hashes, percentiles }, SEARCH_TIMEOUT_MS, call),
     run,
     retention: () => ({
       blocks: { oldestBlock: 0 },

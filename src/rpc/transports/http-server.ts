@@ -10,8 +10,10 @@ import { SECOND_MS } from '../../runtime/units.ts'
 /** Leaves file descriptors for peers and the database. */
 const MAX_CONNECTIONS = 2048
 /** geth's figures: for a request to arrive whole, and for an idle connection to be kept. */
-const REQUEST_TIMEOUT_MS = 30 * SECOND_MS
+export const REQUEST_TIMEOUT_MS = 30 * SECOND_MS
 const IDLE_TIMEOUT_MS = 120 * SECOND_MS
+/** Node looks for requests that are late only this often, and by default every 30 s. */
+const TIMEOUT_CHECK_MS = SECOND_MS / 2
 
 /** Requests sent behind one that is not answered yet. Clients seldom send any, and load testers about ten. */
 export const MAX_PIPELINED_REQUESTS = 16
@@ -75,7 +77,11 @@ export async function startHttpServer(options: HttpServerOptions): Promise<HttpS
   const { host, port, portFlag, onRequest, onUpgrade } = options
   // Node takes an empty host for every address, and a script with an unset variable gives one.
   if (host === '') throw new KeelsonError('CANNOT_LISTEN', `${portFlag.replace(/port$/, 'addr')} is empty: give an IP`)
-  const server = createServer({ requestTimeout: REQUEST_TIMEOUT_MS, keepAliveTimeout: IDLE_TIMEOUT_MS })
+  const server = createServer({
+    requestTimeout: REQUEST_TIMEOUT_MS,
+    keepAliveTimeout: IDLE_TIMEOUT_MS,
+    connectionsCheckingInterval: TIMEOUT_CHECK_MS,
+  })
   server.on('request', limitPipelining(onRequest))
   if (onUpgrade) server.on('upgrade', onUpgrade)
   const { close } = await listen(server, { host, port }).catch((cause) => {
@@ -98,8 +104,16 @@ export function respond(response: ServerResponse, status: number, body: string, 
   response.end(body, bytes === body.length ? 'latin1' : 'utf8')
 }
 
-/** Calls back with undefined as soon as the body is known to be too large, and never if the client goes away. */
-export function readBody(request: IncomingMessage, maxBytes: number, done: (body: Buffer | undefined) => void): void {
+/**
+ * Calls back with undefined as soon as the body is known to be too large, or `mayKeep` refuses a piece of it, and never if
+ * the client goes away.
+ */
+export function readBody(
+  request: IncomingMessage,
+  maxBytes: number,
+  done: (body: Buffer | undefined) => void,
+  mayKeep?: (bytes: number) => boolean,
+): void {
   const body = new ByteCollector()
   const finish = (): void => done(body.join())
   const refuse = (): void => {
@@ -107,7 +121,7 @@ export function readBody(request: IncomingMessage, maxBytes: number, done: (body
     done(undefined)
   }
   const keep = (chunk: Buffer): void => {
-    if (body.length + chunk.length > maxBytes) refuse()
+    if (body.length + chunk.length > maxBytes || mayKeep?.(chunk.length) === false) refuse()
     else body.add(chunk)
   }
   if (Number(request.headers['content-length']) > maxBytes) refuse()

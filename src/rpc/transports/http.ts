@@ -1,6 +1,9 @@
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http'
+import type { Socket } from 'node:net'
 import type { Clock } from '../../runtime/clock.ts'
 import { SECOND_MS } from '../../runtime/units.ts'
+import { NO_ROOM } from '../admission.ts'
+import { clientOn } from './clients.ts'
 import { admit, type Endpoint } from './endpoint.ts'
 import { readBody, respond } from './http-server.ts'
 
@@ -32,14 +35,47 @@ function sendReply(response: ServerResponse, text: string, clock: Clock): void {
   else response.once('socket', watch)
 }
 
+const openOn = new WeakMap<Socket, Set<() => void>>()
+
+/** A pipelined response that has not had its turn hears nothing of its socket closing. */
+function onClosed(response: ServerResponse, close: () => void): void {
+  const { socket } = response.req
+  response.once('close', close)
+  if (response.socket) return
+  const open = openOn.get(socket) ?? new Set()
+  if (!openOn.has(socket)) socket.once('close', () => open.forEach((end) => void end()))
+  openOn.set(socket, open.add(close))
+  response.once('close', () => open.delete(close))
+}
+
 function answerPost(endpoint: Endpoint, request: IncomingMessage, response: ServerResponse, clock: Clock): void {
   const { dispatcher, families, authenticate, maxRequestBytes } = endpoint
-  readBody(request, maxRequestBytes, (body) => {
-    if (!body) return respond(response, 413, `request body too large: the limit is ${maxRequestBytes} bytes\n`)
-    const connection = dispatcher.connect({ transport: 'http', authenticated: authenticate !== undefined, families })
-    response.on('close', () => connection.close())
-    void connection.handle(body.toString(), (text) => sendReply(response, text ?? '', clock))
+  const { socket } = request
+  const connection = dispatcher.connect({
+    transport: 'http',
+    authenticated: authenticate !== undefined,
+    families,
+    client: clientOn(socket),
+    drop: () => socket.destroy(),
   })
+  const { holding } = connection
+  const waitForClient = (isWaiting: boolean): void => {
+    if (holding) holding.stalledSinceMs = isWaiting ? clock.monotonic() : undefined
+  }
+  let hasRoom = true
+  const answerBody = (body: Buffer | undefined) => {
+    if (!hasRoom) return respond(response.setHeader('retry-after', 1), 503, `${NO_ROOM.message}\n`)
+    if (!body) return respond(response, 413, `request body too large: the limit is ${maxRequestBytes} bytes\n`)
+    waitForClient(false)
+    void connection.handle(body.toString(), (text = '') => {
+      holding?.add(text.length)
+      waitForClient(true)
+      sendReply(response, text, clock)
+    })
+  }
+  onClosed(response, () => connection.close())
+  waitForClient(true)
+  readBody(request, maxRequestBytes, answerBody, (bytes) => (hasRoom = holding?.take(bytes) ?? true))
 }
 
 function route(endpoint: Endpoint, request: IncomingMessage, response: ServerResponse, clock: Clock): void {

@@ -18,7 +18,7 @@ const MAX_IPC_REQUEST_BYTES = 32 * MiB
 
 function serve(dispatcher: RpcDispatcher, socket: Socket, env: Environment): void {
   const wire: Wire = {
-    send: (text, sent) => socket.write(`${text}\n`, sent),
+    send: (texts, sent) => socket.write(`${texts.join('\n')}\n`, sent),
     pause: () => socket.pause(),
     resume: () => socket.resume(),
     destroy: () => socket.destroy(),
@@ -28,9 +28,10 @@ function serve(dispatcher: RpcDispatcher, socket: Socket, env: Environment): voi
   socket.on('data', (chunk) => {
     try {
       for (const request of splitter.push(chunk)) session.receive(request)
+      session.receivePart(splitter.partialBytes)
     } catch (error) {
       socket.pause()
-      wire.send(failure(null, new RpcError(RpcCode.invalidRequest, messageOf(error))), wire.destroy)
+      wire.send([failure(null, new RpcError(RpcCode.invalidRequest, messageOf(error)))], wire.destroy)
     }
   })
   socket.on('end', () => session.whenIdle(() => socket.end()))

@@ -17,6 +17,11 @@ export class JsonSplitter {
     this.maxBytes = maxBytes
   }
 
+  /** How much has come of a message that is not whole yet. */
+  get partialBytes(): number {
+    return this.message.length
+  }
+
   /** Anything else comes out a line at a time, for the parser to refuse. Throws `MESSAGE_TOO_LARGE`. */
   *push(chunk: Buffer): Generator<string> {
     let start = 0

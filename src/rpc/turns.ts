@@ -1,0 +1,117 @@
+import { type Clock, systemClock } from '../runtime/clock.ts'
+import { type Client, FairQueue, type Queued } from '../runtime/fair-queue.ts'
+import { SECOND_MS } from '../runtime/units.ts'
+
+/** Sealing a block takes some tens of rounds of the event loop, and callers may add this much to each. */
+const SLICE_MS = 4
+/** A call cannot be cut short, so after a round this long the thread is left to the node for as long again. */
+const LONG_ROUND_MS = 20
+const MAX_REST_MS = 250
+/** A call that has waited this long is more than the node can do. */
+export const MAX_TURN_WAIT_MS = 3 * SECOND_MS
+const SWEEP_MS = 250
+
+/** What a kind of work takes: the least of its last three turns, since a pause may fall in any one. */
+export class UsualTime {
+  ms = 0
+  private lastMs = 0
+  private earlierMs = 0
+
+  note(usedMs: number): void {
+    this.ms = Math.min(usedMs, this.lastMs, this.earlierMs)
+    this.earlierMs = this.lastMs
+    this.lastMs = usedMs
+  }
+}
+
+interface Turn extends Queued {
+  readonly mayBeRefused: boolean
+  readonly begin: (isGranted: boolean) => void
+}
+
+/**
+ * Shares out the main thread among callers, a little in each round of the event loop, so that the node's own work is
+ * never far from its next step. A turn lasts until its holder waits for anything but a settled promise.
+ */
+export class Turns {
+  private readonly queue = new FairQueue<Turn>()
+  private readonly clock: Clock
+  private current: { readonly client: Client; usual?: UsualTime } | undefined
+  /** In this round. Undefined until it has had a turn. */
+  private usedMs: number | undefined
+  private late: Turn[] = []
+  private nextSweepMs = 0
+
+  /** The clock is the real one even in a simulation, where no other moves while the thread works. */
+  constructor(clock: Clock = systemClock) {
+    this.clock = clock
+  }
+
+  /** For work that is never refused. */
+  async wait(client: Client, usual?: Queued['usual']): Promise<void> {
+    await this.enqueue(client, usual, false)
+  }
+
+  /** False if the turn did not come in time. */
+  ask(client: Client, usual: UsualTime): Promise<boolean> {
+    return this.enqueue(client, usual, true)
+  }
+
+  isHeldBy(client: Client): boolean {
+    return this.current?.client === client
+  }
+
+  /** Says what kind of work the turn in progress is spent on. */
+  spendOn(usual: UsualTime): void {
+    if (this.current) this.current.usual = usual
+  }
+
+  private enqueue(client: Client, usual: Queued['usual'], mayBeRefused: boolean): Promise<boolean> {
+    return new Promise((begin) => {
+      this.queue.push({ client, usual, mayBeRefused, begin, queuedMs: this.clock.monotonic() })
+      this.serve()
+    })
+  }
+
+  private serve(): void {
+    if (this.current || this.queue.size === 0 || (this.usedMs ?? 0) >= SLICE_MS) return
+    if (this.usedMs === undefined) setImmediate(() => this.endRound())
+    this.usedMs ??= 0
+    const startMs = this.clock.monotonic()
+    const overdue = this.overdue(startMs)
+    const turn = overdue ?? (this.queue.take(startMs) as Turn)
+    this.current = { client: turn.client }
+    turn.begin(!overdue)
+    // A tick that a microtask asks for comes when no microtask is left.
+    queueMicrotask(() => process.nextTick(() => this.endTurn(turn.client, startMs)))
+  }
+
+  /** Refusing takes time too, so it is done in turns, ahead of the others. */
+  private overdue(nowMs: number): Turn | undefined {
+    if (nowMs >= this.nextSweepMs) {
+      this.nextSweepMs = nowMs + SWEEP_MS
+      const isLate = (turn: Turn): boolean => turn.mayBeRefused && nowMs - turn.queuedMs >= MAX_TURN_WAIT_MS
+      this.late = this.queue.inOrder(nowMs).filter(isLate)
+    }
+    for (let turn = this.late.pop(); turn; turn = this.late.pop()) if (this.queue.delete(turn)) return turn
+    return undefined
+  }
+
+  private endTurn(client: Client, startMs: number): void {
+    const nowMs = this.clock.monotonic()
+    this.usedMs = (this.usedMs ?? 0) + nowMs - startMs
+    this.queue.charge(client, nowMs - startMs, nowMs)
+    this.current?.usual?.note(nowMs - startMs)
+    this.current = undefined
+    this.serve()
+  }
+
+  private endRound(): void {
+    const startRound = (): void => {
+      this.usedMs = undefined
+      this.serve()
+    }
+    if ((this.usedMs ?? 0) < LONG_ROUND_MS) startRound()
+    else this.clock.after(Math.min(this.usedMs ?? 0, MAX_REST_MS), startRound)
+  }
+}
