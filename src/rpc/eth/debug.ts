@@ -1,3 +1,4 @@
+import type { RpcCall } from '../types.ts'
 import { verifySharedHeaderRules } from '../../consensus/shared-rules.ts'
 import { decodeBlockHeader } from '../../primitives/block.ts'
 import { toHex } from '../../primitives/bytes.ts'
@@ -45,15 +46,15 @@ export function addDebugMethods(backend: Backend): void {
   const { rpc, source } = backend
   const blockOf = async (selector: BlockSelector) => found(await findBlock(backend, selector), selector)
 
-  async function trace(header: Header, input: BlockTrace): Promise<JsonText> {
+  async function trace(header: Header, input: BlockTrace, call: RpcCall): Promise<JsonText> {
     if (header.number === 0) throw serverError('genesis is not traceable')
     const timeoutMs = input.options.timeout ?? BLOCK_TRACE_TIMEOUT_MS
-    return new JsonText(await source.run('traceBlock', { hash: header.parentHash }, input, timeoutMs))
+    return new JsonText(await source.run('traceBlock', { hash: header.parentHash }, input, timeoutMs, call))
   }
 
-  async function traceStored(selector: BlockSelector, options: TraceOptions): Promise<JsonText> {
+  async function traceStored(selector: BlockSelector, options: TraceOptions, call: RpcCall): Promise<JsonText> {
     const { block, senders } = await blockOf(selector)
-    return trace(block.header, { rawBlock: block.raw, senders, options })
+    return trace(block.header, { rawBlock: block.raw, senders, options }, call)
   }
 
   rpc.add('debug_getRawHeader', async (params) =>
@@ -71,30 +72,30 @@ export function addDebugMethods(backend: Backend): void {
     hexIfAny(await findRawTransaction(backend, ...readParams(params, asHash))),
   )
 
-  rpc.add('debug_traceBlockByNumber', (params) => traceStored(...readParams(params, asBlockNumber, asTraceOptions)))
-  rpc.add('debug_traceBlockByHash', (params) => traceStored(...readParams(params, asBlockHash, asTraceOptions)))
-  rpc.add('debug_traceBlock', async (params) => {
+  rpc.add('debug_traceBlockByNumber', (params, call) => traceStored(...readParams(params, asBlockNumber, asTraceOptions), call))
+  rpc.add('debug_traceBlockByHash', (params, call) => traceStored(...readParams(params, asBlockHash, asTraceOptions), call))
+  rpc.add('debug_traceBlock', async (params, call) => {
     const [rawBlock, options] = readParams(params, asData, asTraceOptions)
     const header = decodeBlockHeader(rawBlock)
     const parent = await source.header(header.parentHash)
     // The header's gas limit and excess blob gas bound the work, so the caller may not make them up.
     if (parent) verifySharedHeaderRules(source.config, header, parent)
-    return trace(header, { rawBlock, options })
+    return trace(header, { rawBlock, options }, call)
   })
-  rpc.add('debug_traceTransaction', async (params) => {
+  rpc.add('debug_traceTransaction', async (params, call) => {
     const [hash, options] = readParams(params, asHash, asTraceOptions)
     const included = await findIncluded(source, hash)
     if (!included) throw serverError('transaction not found')
     const { block, senders, index } = included
-    return trace(block.header, { rawBlock: block.raw, senders, only: index, options })
+    return trace(block.header, { rawBlock: block.raw, senders, only: index, options }, call)
   })
-  rpc.add('debug_traceCall', async (params) => {
+  rpc.add('debug_traceCall', async (params, call) => {
     const [request, selector, config] = readParams(params, asTransactionRequest, asBlockOrLatest, asCallTraceOptions)
     const { txIndex, ...rest } = config
     const input = { ...rest, request }
     const { timeout } = input.options
     if (txIndex === undefined) {
-      return new JsonText(await source.run('traceCall', await statePoint(backend, selector), input, timeout))
+      return new JsonText(await source.run('traceCall', await statePoint(backend, selector), input, timeout, call))
     }
     const { block, senders } = await blockOf(selector)
     const { number, hash, parentHash } = block.header
@@ -104,6 +105,6 @@ export function addDebugMethods(backend: Backend): void {
     }
     const within = { rawBlock: block.raw, senders, txIndex: Number(txIndex) }
     const timeoutMs = timeout ?? BLOCK_TRACE_TIMEOUT_MS
-    return new JsonText(await source.run('traceCall', { hash: parentHash }, { ...input, within }, timeoutMs))
+    return new JsonText(await source.run('traceCall', { hash: parentHash }, { ...input, within }, timeoutMs, call))
   })
 }

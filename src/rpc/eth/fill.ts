@@ -1,3 +1,4 @@
+import type { RpcCall } from '../types.ts'
 import type { ChainConfig } from '../../primitives/chain-config.ts'
 import { blobBaseFeeOf } from '../../primitives/fees.ts'
 import type { Header } from '../../primitives/header.ts'
@@ -59,6 +60,7 @@ export async function fillTransaction(
   backend: Backend,
   suggestTip: TipOracle,
   request: TransactionRequest,
+  call: RpcCall,
 ): Promise<TransactionFields> {
   const { source } = backend
   const head = source.head()
@@ -72,6 +74,6 @@ export async function fillTransaction(
       request.maxFeePerBlobGas ??
       (request.blobVersionedHashes && FEE_HEADROOM * (blobBaseFeeOf(source.config, head) ?? 0n)),
   }
-  const gas = request.gas ?? (await source.run('estimateGas', { hash: head.hash }, { request: filled }))
+  const gas = request.gas ?? (await source.run('estimateGas', { hash: head.hash }, { request: filled }, undefined, call))
   return transactionOf(filled, gas, source.config, head)
 }

@@ -8,7 +8,7 @@ import { serverError } from '../errors.ts'
 import { bareTransactionJson } from '../json/transaction.ts'
 import type { JsonObject } from '../json/values.ts'
 import { asAddress, asData, asString, objectOf, optional, readParams } from '../params.ts'
-import type { Caller, RpcHandler } from '../types.ts'
+import type { Caller, RpcCall, RpcHandler } from '../types.ts'
 import type { Backend } from './backend.ts'
 import type { TipOracle } from './fees.ts'
 import { fillTransaction } from './fill.ts'
@@ -59,7 +59,7 @@ function accountTurns(): <T>(address: Address, work: () => Promise<T>) => Promis
 
 export function addSigningMethods(backend: Backend, { suggestTip, signerFor, submit }: SigningDeps): void {
   const { rpc } = backend
-  const fill = (request: TransactionRequest) => fillTransaction(backend, suggestTip, request)
+  const fill = (request: TransactionRequest, call: RpcCall) => fillTransaction(backend, suggestTip, request, call)
   const inTurn = accountTurns()
   const signTypedData: RpcHandler = async (params, caller) => {
     const signer = signerFor(caller)
@@ -67,8 +67,8 @@ export function addSigningMethods(backend: Backend, { suggestTip, signerFor, sub
     return signatureJson(signer.signHash(address, await typedDataHash(data)))
   }
 
-  rpc.add('eth_fillTransaction', async (params) => {
-    const fields = await fill(...readParams(params, asTransactionRequest))
+  rpc.add('eth_fillTransaction', async (params, caller) => {
+    const fields = await fill(...readParams(params, asTransactionRequest), caller)
     const unsigned = createTransaction(fields, { v: 0n, r: 0n, s: 0n })
     // With no signature, a legacy transaction's encoding has nowhere to hold its chain.
     return encodedJson({ ...unsigned, chainId: fields.chainId })
@@ -76,7 +76,7 @@ export function addSigningMethods(backend: Backend, { suggestTip, signerFor, sub
   rpc.add('eth_signTransaction', async (params, caller) => {
     const signer = signerFor(caller)
     const [request] = readParams(params, asSignable)
-    return encodedJson(signer.signTransaction(request.from, await fill(request)))
+    return encodedJson(signer.signTransaction(request.from, await fill(request, caller)))
   })
   rpc.add('eth_sendTransaction', (params, caller) => {
     const signer = signerFor(caller)
@@ -86,7 +86,7 @@ export function addSigningMethods(backend: Backend, { suggestTip, signerFor, sub
         'send blob transactions, which have blobVersionedHashes or maxFeePerBlobGas, with eth_sendRawTransaction',
       )
     }
-    return inTurn(request.from, async () => submit(signer.signTransaction(request.from, await fill(request)).raw))
+    return inTurn(request.from, async () => submit(signer.signTransaction(request.from, await fill(request, caller)).raw))
   })
   rpc.add('eth_sign', (params, caller) => {
     const [address, message] = readParams(params, asAddress, asData)

@@ -1,3 +1,4 @@
+import type { RpcCall } from '../types.ts'
 import { type Address, fromKey, type Hash, toBigInt, toHex, toQuantity, ZERO_HASH } from '../../primitives/bytes.ts'
 import { expectDefined } from '../../runtime/errors.ts'
 import { asCallBlockOverrides, asStateOverrides } from '../calls/override-params.ts'
@@ -118,16 +119,16 @@ const CALL_PARAMS = [
 
 export function addCallMethods(backend: Backend): void {
   const { rpc, source } = backend
-  async function run<Name extends 'call' | 'estimateGas' | 'createAccessList'>(name: Name, params: readonly unknown[]) {
+  async function run<Name extends 'call' | 'estimateGas' | 'createAccessList'>(name: Name, params: readonly unknown[], call: RpcCall) {
     const [request, selector, stateOverrides, blockOverrides] = readParams(params, ...CALL_PARAMS)
-    return source.run(name, await statePoint(backend, selector), { request, stateOverrides, blockOverrides })
+    return source.run(name, await statePoint(backend, selector), { request, stateOverrides, blockOverrides }, undefined, call)
   }
 
-  rpc.add('eth_call', (params) => run('call', params))
-  rpc.add('eth_estimateGas', async (params) => toQuantity(await run('estimateGas', params)))
-  rpc.add('eth_createAccessList', (params) => run('createAccessList', params))
-  rpc.add('eth_simulateV1', async (params) => {
+  rpc.add('eth_call', (params, call) => run('call', params, call))
+  rpc.add('eth_estimateGas', async (params, call) => toQuantity(await run('estimateGas', params, call)))
+  rpc.add('eth_createAccessList', (params, call) => run('createAccessList', params, call))
+  rpc.add('eth_simulateV1', async (params, call) => {
     const [simulation, selector] = readParams(params, asSimulation, asBlockOrLatest)
-    return new JsonText(await source.run('simulate', await statePoint(backend, selector), simulation))
+    return new JsonText(await source.run('simulate', await statePoint(backend, selector), simulation, undefined, call))
   })
 }

@@ -1,3 +1,4 @@
+import { loadPackage } from '../../runtime/loading.ts'
 import { fromHex, type Hash } from '../../primitives/bytes.ts'
 import { parseExactJson, toExactJson } from '../../primitives/exact-json.ts'
 import { messageOf } from '../../runtime/errors.ts'
@@ -40,7 +41,7 @@ export function asTypedData(value: unknown): TypedData {
 
 /** EIP-712. */
 export async function typedDataHash(data: TypedData): Promise<Hash> {
-  const { hashTypedData } = await import('viem/utils')
+  const { hashTypedData } = loadPackage<typeof import('viem/utils')>('viem/utils')
   try {
     return fromHex(hashTypedData(data))
   } catch (error) {

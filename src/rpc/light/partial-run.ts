@@ -1,4 +1,5 @@
 // Runs an operation on the part of a state that is at hand, and says what else it read.
+import { isLoadFailure, lazyModule } from '../../runtime/loading.ts'
 import { defineJob } from '../../chain/jobs.ts'
 import { type Account, EMPTY_ACCOUNT } from '../../primitives/account.ts'
 import { type Bytes, fromKey, type Hash, type Key, keyOf, ZERO_HASH } from '../../primitives/bytes.ts'
@@ -92,13 +93,15 @@ function guessingReaders({ accounts, slots, codes, blockHashes }: KnownState, gu
   return { state, blockHash }
 }
 
+/** Loaded on first use, so that the main thread does without the EVM. */
+const loadOperations = lazyModule(() => import('../calls/operations.ts'))
+
 /** Gives an outcome only if nothing was guessed. */
 export const runPartially = defineJob(
   import.meta.url,
   'runPartially',
   async (run: PartialRun, { chain, engine }): Promise<Outcome | { readonly wants: Wants }> => {
-    // Loaded on first use, so that the main thread does without the EVM.
-    const { OPERATIONS } = await import('../calls/operations.ts')
+    const { OPERATIONS } = await loadOperations()
     const wants: Wants = { accounts: new Map(), blockHashes: new Set() }
     function runOn(guesses: Guesses): Outcome {
       const { state, blockHash } = guessingReaders(run.known, guesses, wants)
@@ -116,6 +119,7 @@ export const runPartially = defineJob(
       try {
         return { output: (OPERATIONS[run.name] as (site: CallSite, input: unknown) => unknown)(site, run.input) }
       } catch (error) {
+        if (isLoadFailure(error)) throw error
         const { code, message, data } = toRpcError(error)
         return { code, message, data }
       }
