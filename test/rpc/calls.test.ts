@@ -2,7 +2,7 @@ import { encodeErrorResult, parseAbi } from 'viem'
 import { expect, test } from 'vitest'
 import { fromBigInt, fromHex, toHex, toQuantity } from '../../src/primitives/bytes.ts'
 import { revertReason } from '../../src/rpc/calls/failure.ts'
-import { SCRIBE, SimulatedClock } from '../../src/testing/index.ts'
+import { SCRIBE } from '../../src/testing/index.ts'
 import { nodeForTest } from '../support/node.ts'
 import { temporaryFolder } from '../support/temporary.ts'
 
@@ -144,9 +144,9 @@ test('a call stops itself when its time is up', async () => {
   )
 })
 
-test('calls that never end hold up neither imports nor reads, and their threads are replaced', async () => {
-  const clock = new SimulatedClock()
-  const node = await nodeForTest({ datadir: temporaryFolder(), threads: true, clock, settings: { 'rpc.gascap': 0 } })
+test('calls that never end hold up neither imports nor reads, and stop at their deadline', async () => {
+  const settings = { 'rpc.gascap': 0, 'rpc.evmtimeout': '500ms' }
+  const node = await nodeForTest({ datadir: temporaryFolder(), threads: true, settings })
   expect(await node.call('eth_call', { to })).toBe('0x')
   const endless = Array.from({ length: 5 }, () =>
     node.call('eth_call', { to }, 'latest', running(ENDLESS_LOOP)).catch(({ code }) => code),
@@ -154,7 +154,6 @@ test('calls that never end hold up neither imports nor reads, and their threads 
   await new Promise(setImmediate)
   await node.importBlocks(node.maker.extend(1))
   expect(await node.call('eth_blockNumber')).toBe('0x1')
-  await clock.advance(12_000)
   expect(await Promise.all(endless)).toEqual(Array(5).fill(-32002))
   expect(await node.call('eth_call', { to })).toBe('0x')
 })

@@ -1,4 +1,3 @@
-import type { RpcCall } from '../types.ts'
 import { verifySharedHeaderRules } from '../../consensus/shared-rules.ts'
 import { decodeBlockHeader } from '../../primitives/block.ts'
 import { toHex } from '../../primitives/bytes.ts'
@@ -22,6 +21,7 @@ import {
 } from '../params.ts'
 import { asTraceOptions, type TraceOptions } from '../tracers/options.ts'
 import type { BlockTrace } from '../tracers/trace.ts'
+import type { RpcCall } from '../types.ts'
 import type { Backend } from './backend.ts'
 import { asBlockHash, asBlockOrLatest, findBlock, findExecutedBlock, findIncluded, statePoint } from './select.ts'
 import { findRawTransaction } from './transactions.ts'
@@ -72,8 +72,12 @@ export function addDebugMethods(backend: Backend): void {
     hexIfAny(await findRawTransaction(backend, ...readParams(params, asHash))),
   )
 
-  rpc.add('debug_traceBlockByNumber', (params, call) => traceStored(...readParams(params, asBlockNumber, asTraceOptions), call))
-  rpc.add('debug_traceBlockByHash', (params, call) => traceStored(...readParams(params, asBlockHash, asTraceOptions), call))
+  rpc.add('debug_traceBlockByNumber', (params, call) =>
+    traceStored(...readParams(params, asBlockNumber, asTraceOptions), call),
+  )
+  rpc.add('debug_traceBlockByHash', (params, call) =>
+    traceStored(...readParams(params, asBlockHash, asTraceOptions), call),
+  )
   rpc.add('debug_traceBlock', async (params, call) => {
     const [rawBlock, options] = readParams(params, asData, asTraceOptions)
     const header = decodeBlockHeader(rawBlock)

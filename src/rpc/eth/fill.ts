@@ -1,4 +1,3 @@
-import type { RpcCall } from '../types.ts'
 import type { ChainConfig } from '../../primitives/chain-config.ts'
 import { blobBaseFeeOf } from '../../primitives/fees.ts'
 import type { Header } from '../../primitives/header.ts'
@@ -14,6 +13,7 @@ import {
 } from '../calls/request.ts'
 import { serverError } from '../errors.ts'
 import { invalidParams } from '../params.ts'
+import type { RpcCall } from '../types.ts'
 import type { Backend } from './backend.ts'
 import type { TipOracle } from './fees.ts'
 import { nextNonce } from './state.ts'
@@ -74,6 +74,7 @@ export async function fillTransaction(
       request.maxFeePerBlobGas ??
       (request.blobVersionedHashes && FEE_HEADROOM * (blobBaseFeeOf(source.config, head) ?? 0n)),
   }
-  const gas = request.gas ?? (await source.run('estimateGas', { hash: head.hash }, { request: filled }, undefined, call))
+  const gas =
+    request.gas ?? (await source.run('estimateGas', { hash: head.hash }, { request: filled }, undefined, call))
   return transactionOf(filled, gas, source.config, head)
 }

@@ -86,7 +86,9 @@ export function addSigningMethods(backend: Backend, { suggestTip, signerFor, sub
         'send blob transactions, which have blobVersionedHashes or maxFeePerBlobGas, with eth_sendRawTransaction',
       )
     }
-    return inTurn(request.from, async () => submit(signer.signTransaction(request.from, await fill(request, caller)).raw))
+    return inTurn(request.from, async () =>
+      submit(signer.signTransaction(request.from, await fill(request, caller)).raw),
+    )
   })
   rpc.add('eth_sign', (params, caller) => {
     const [address, message] = readParams(params, asAddress, asData)

@@ -1,4 +1,3 @@
-import type { RpcCall } from '../types.ts'
 import { type Address, fromKey, type Hash, toBigInt, toHex, toQuantity, ZERO_HASH } from '../../primitives/bytes.ts'
 import { expectDefined } from '../../runtime/errors.ts'
 import { asCallBlockOverrides, asStateOverrides } from '../calls/override-params.ts'
@@ -18,6 +17,7 @@ import {
   optional,
   readParams,
 } from '../params.ts'
+import type { RpcCall } from '../types.ts'
 import type { Backend } from './backend.ts'
 import { asBlockOrLatest, requireHeader, statePoint } from './select.ts'
 
@@ -119,9 +119,19 @@ const CALL_PARAMS = [
 
 export function addCallMethods(backend: Backend): void {
   const { rpc, source } = backend
-  async function run<Name extends 'call' | 'estimateGas' | 'createAccessList'>(name: Name, params: readonly unknown[], call: RpcCall) {
+  async function run<Name extends 'call' | 'estimateGas' | 'createAccessList'>(
+    name: Name,
+    params: readonly unknown[],
+    call: RpcCall,
+  ) {
     const [request, selector, stateOverrides, blockOverrides] = readParams(params, ...CALL_PARAMS)
-    return source.run(name, await statePoint(backend, selector), { request, stateOverrides, blockOverrides }, undefined, call)
+    return source.run(
+      name,
+      await statePoint(backend, selector),
+      { request, stateOverrides, blockOverrides },
+      undefined,
+      call,
+    )
   }
 
   rpc.add('eth_call', (params, call) => run('call', params, call))

@@ -1,7 +1,7 @@
-import { loadPackage } from '../../runtime/loading.ts'
 import { fromHex, type Hash } from '../../primitives/bytes.ts'
 import { parseExactJson, toExactJson } from '../../primitives/exact-json.ts'
 import { messageOf } from '../../runtime/errors.ts'
+import { loadPackage } from '../../runtime/loading.ts'
 import { KiB } from '../../runtime/units.ts'
 import { hasMoreValuesThan } from '../json-size.ts'
 import { asObject, asString, BadValue, invalidParams, objectOf, optional } from '../params.ts'

@@ -1,5 +1,5 @@
 // Runs an operation on the part of a state that is at hand, and says what else it read.
-import { isLoadFailure, lazyModule } from '../../runtime/loading.ts'
+
 import { defineJob } from '../../chain/jobs.ts'
 import { type Account, EMPTY_ACCOUNT } from '../../primitives/account.ts'
 import { type Bytes, fromKey, type Hash, type Key, keyOf, ZERO_HASH } from '../../primitives/bytes.ts'
@@ -7,6 +7,7 @@ import type { Header } from '../../primitives/header.ts'
 import { EMPTY_TRIE_ROOT, keccak256 } from '../../primitives/keccak.ts'
 import type { StateReader } from '../../primitives/world-state.ts'
 import { expectDefined } from '../../runtime/errors.ts'
+import { isLoadFailure, lazyModule } from '../../runtime/loading.ts'
 import { DraftState } from '../calls/draft-state.ts'
 import type { Operation } from '../calls/operations.ts'
 import type { CallSite } from '../calls/site.ts'
