@@ -4,7 +4,7 @@ import { KeelsonError, messageOf } from '../runtime/errors.ts'
 
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g
 /** Too long for a JavaScript number to be sure of, and not so long that converting it would be slow. */
-const LONG_INTEGER = /^\d{16,100}$/
+const LONG_INTEGER = /^-?\d{16,100}$/
 /** Carries a long integer through `JSON.parse`, which on Node 20 does not show a reviver the source. */
 const INTEGER_TAG = 'exact integer'
 /** Carries a bigint through `JSON.stringify`. No text from a peer or a user can hold it by chance. */

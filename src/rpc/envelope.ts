@@ -28,7 +28,8 @@ const invalid = (id: Id, message: string): string => failure(id, new RpcError(Rp
 
 function nestsDeeperThan(value: unknown, levels: number): boolean {
   if (typeof value !== 'object' || value === null) return false
-  return levels === 0 || Object.values(value).some((item) => nestsDeeperThan(item, levels - 1))
+  const items: unknown[] = Array.isArray(value) ? value : membersOf(value).map(([, item]) => item)
+  return levels === 0 || items.some((item) => nestsDeeperThan(item, levels - 1))
 }
 
 /** As in any object of a request, a name may be in any letter case, and the last of its spellings counts. */
@@ -85,8 +86,8 @@ export async function answer(text: string, dispatch: Dispatch): Promise<string |
   let request: unknown
   try {
     request = parseRequestJson(text)
-  } catch {
-    return failure(null, new RpcError(RpcCode.parseError, 'parse error'))
+  } catch (error) {
+    return failure(null, error instanceof RpcError ? error : new RpcError(RpcCode.parseError, 'parse error'))
   }
   try {
     return await (Array.isArray(request) ? answerBatch(request, dispatch) : answerOne(request, dispatch))

@@ -1,14 +1,19 @@
 // `JSON.parse` drops a repeated member and rounds a long number. geth sees both, so they are kept beside the value.
 import { parseExactJson } from '../primitives/exact-json.ts'
+import { RpcCode, RpcError } from './errors.ts'
+import { hasMoreValuesThan } from './json-size.ts'
 
-/** `text` is the value as it was written. It is there whenever writing the value out again could lose digits. */
+/** `text` is the value as it was written. It is there for an `id` or a long integer that would lose digits. */
 export type Member = readonly [name: string, value: unknown, text?: string]
 
-/** A number that may not be written back as it came. A match inside a string only costs time. */
-const ODD_NUMBER = /[:,[]\s*(?:-|\d{16}|\d+[.eE])/
-const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|[{}[\]]|[^\s,:{}[\]"]+/g
-/** Deeper data is left to the careful parser, which needs no stack. */
-const MAX_COUNTED_LEVELS = 16
+/** A long integer, or an `id` that may not be written back as it came. A match inside a string only costs time. */
+const ODD_NUMBER = /[:,[]\s*-?\d{16}|"(?:i|\\u00[46]9)(?:d|\\u00[46]4)"\s*:\s*(?:-0|-?\d+[.e])/i
+const STRING = /"[^"\\]*(?:\\.[^"\\]*)*"/g
+const TOKEN = new RegExp(`${STRING.source}|[{}[\\]]|[^\\s,:{}[\\]"]+`, 'g')
+/** Past what any request may nest. Deeper data is left to the careful parser, which needs no stack. */
+const MAX_COUNTED_LEVELS = 128
+/** The careful parser is slow: it takes about as long for this many as `JSON.parse` for the largest request. */
+export const MAX_CAREFUL_VALUES = 100_000
 
 const writtenMembers = new WeakMap<object, readonly Member[]>()
 
@@ -65,12 +70,19 @@ function countColons(text: string): number {
   return count
 }
 
-/** Gives what `JSON.parse` gives, and throws as it does. */
+/** Each member has a colon, so none was dropped if the counts agree. Strings seldom have one. */
+function hasRepeats(text: string, value: unknown): boolean {
+  const members = countMembers(value, MAX_COUNTED_LEVELS)
+  return members !== countColons(text) && members !== countColons(text.replace(STRING, ''))
+}
+
+/** Gives what `JSON.parse` gives. Throws its `SyntaxError`, or an `RpcError`. */
 export function parseRequestJson(text: string): unknown {
   const value: unknown = JSON.parse(text)
-  // Each member has a colon, so none was dropped if the counts agree.
-  const isWhole = countMembers(value, MAX_COUNTED_LEVELS) === countColons(text) && !ODD_NUMBER.test(text)
-  return isWhole ? value : parseCarefully(text)
+  if (!ODD_NUMBER.test(text) && !hasRepeats(text, value)) return value
+  if (!hasMoreValuesThan(text, MAX_CAREFUL_VALUES)) return parseCarefully(text)
+  const limit = `at most ${MAX_CAREFUL_VALUES} values if it has a long number or a repeated member`
+  throw new RpcError(RpcCode.invalidRequest, `request too large: ${limit}`)
 }
 
 /** In the order in which they were written, with every repeat. */

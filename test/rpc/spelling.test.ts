@@ -86,18 +86,28 @@ describe('the envelope', () => {
     expect(json).toMatchObject({ id: 4, result: expect.stringMatching(/^0xc5d246/) })
   })
 
-  test('long numbers in typed data are signed with every digit', async () => {
+  test('counts the nesting of a member that a later one replaces', async () => {
+    const { send } = await scribbledNode()
+    const { json } = await send('eth_call', `[{"to":${'['.repeat(20_000)}${']'.repeat(20_000)},"to":null}]`)
+    expect(json.error.message).toMatch(/nests deeper/)
+  })
+
+  test('numbers in typed data are signed with every digit, or refused', async () => {
     const { urls, call } = await servingNode({ dev: true }, { genesis: undefined })
     const [address] = await call('eth_accounts')
-    const typed = { types: { Pay: [{ name: 'amounts', type: 'uint256[]' }] }, primaryType: 'Pay', domain: {} }
-    const text = JSON.stringify({ ...typed, message: { amounts: ['AMOUNT'] } }).replace(
-      '"AMOUNT"',
-      '1000000000000000001',
-    )
-    const request = `{"jsonrpc":"2.0","id":1,"method":"eth_signTypedData_v4","params":["${address}",${text}]}`
-    const hash = hashTypedData({ ...typed, message: { amounts: [10n ** 18n + 1n] } })
-    const signature = (await post(urls.http, request)).json.result
+    const typed = { types: { Pay: [{ name: 'amounts', type: 'int256[]' }] }, primaryType: 'Pay', domain: {} }
+    async function sign(amounts) {
+      const text = JSON.stringify({ ...typed, message: { amounts: [] } }).replace(
+        '"amounts":[]',
+        `"amounts":${amounts}`,
+      )
+      const request = `{"jsonrpc":"2.0","id":1,"method":"eth_signTypedData_v4","params":["${address}",${text}]}`
+      return (await post(urls.http, request)).json
+    }
+    const hash = hashTypedData({ ...typed, message: { amounts: [10n ** 18n + 1n, -(10n ** 18n) - 1n, 10n ** 21n] } })
+    const { result: signature } = await sign('[1000000000000000001,-1000000000000000001,1e21]')
     expect((await recoverAddress({ hash, signature })).toLowerCase()).toBe(address)
+    expect((await sign('[1e30]')).error.message).toMatch(/would be rounded/)
   })
 })
 

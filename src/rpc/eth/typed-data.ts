@@ -28,6 +28,13 @@ function parsed(text: string): unknown {
   }
 }
 
+/** Such as 1e30, whose nearest JavaScript number is another integer. */
+function isRounded(value: unknown): boolean {
+  if (typeof value === 'object' && value !== null) return Object.values(value).some(isRounded)
+  if (!Number.isInteger(value) || Number.isSafeInteger(value)) return false
+  return String(BigInt(value as number)) !== (value as number).toLocaleString('en', { useGrouping: false })
+}
+
 /** Libraries send it as an object, or as the JSON text of one. */
 export function asTypedData(value: unknown): TypedData {
   const isText = typeof value === 'string'
@@ -35,6 +42,8 @@ export function asTypedData(value: unknown): TypedData {
     throw new BadValue(`has over ${MAX_VALUES} values`)
   }
   const data = asFields(isText ? parsed(value) : withExactIntegers(asObject(value)))
+  if (isRounded([data.domain, data.message]))
+    throw new BadValue('has a number that would be rounded: write every digit')
   if (toExactJson(data.types).length <= MAX_TYPES_CHARACTERS) return data
   throw new BadValue(`has over ${MAX_TYPES_CHARACTERS} characters of types`)
 }
