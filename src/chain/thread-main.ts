@@ -4,6 +4,8 @@ import { MessageChannel, parentPort } from 'node:worker_threads'
 import { createEngine } from '../consensus/create.ts'
 import { systemClock } from '../runtime/clock.ts'
 import { assert } from '../runtime/errors.ts'
+import { importModule } from '../runtime/import-module.ts'
+import { builtFile } from '../runtime/package-files.ts'
 import type { Database } from '../store/database.ts'
 import { DraftDatabase } from '../store/draft.ts'
 import { openLmdb } from '../store/lmdb.ts'
@@ -43,11 +45,14 @@ async function createContext(): Promise<JobContext | WriterContext> {
 }
 
 const context = await createContext()
+type Jobs = Record<string, Job<unknown, unknown> | undefined>
+/** A plugin's module may need compiling. Ours must never be compiled a second time. */
+const load = (url: string): Promise<unknown> => (url.startsWith(builtFile('').href) ? import(url) : importModule(url))
 /** As many as the program defines. */
-const modules = new Map<string, Record<string, Job<unknown, unknown> | undefined>>()
+const modules = new Map<string, Jobs>()
 
 async function run({ module, name, input }: JobRequest): Promise<unknown> {
-  if (!modules.has(module)) modules.set(module, await import(module))
+  if (!modules.has(module)) modules.set(module, (await load(module)) as Jobs)
   const job = modules.get(module)?.[name]
   assert(job, `${module} exports the job "${name}"`)
   chain.refresh()
