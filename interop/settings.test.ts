@@ -16,7 +16,7 @@ const refusalOf = (...args) => readInvocation(...args).then(() => '', messageOf)
 
 /** Each flag of a help text, and whether it is a switch. */
 const flagsIn = (help) =>
-  Array.from(help.matchAll(/^ +--([\w.-]+)( value)?/gm), ([, name, value]) => ({ name, isSwitch: !value }))
+  Array.from(help.matchAll(/^ {2,4}--([\w.-]+)( [a-z"])?/gm), ([, name, value]) => ({ name, isSwitch: !value }))
 
 async function helpOfCommands(lab, version, parent = []) {
   const help = await lab.geth(version, [...parent, '--help']).succeeded()

@@ -33,6 +33,17 @@ function withTwoDashes(args: readonly string[], isFlag: (name: string) => boolea
   })
 }
 
+/** Each flag with the words that follow it, so that one that lacks its value does not swallow the next. */
+function splitAtFlags(args: readonly string[]): string[][] {
+  const groups: string[][] = []
+  for (const arg of args) {
+    const last = groups.at(-1)
+    if (last && (last[0] === '--' || !arg.startsWith('--'))) last.push(arg)
+    else groups.push([arg])
+  }
+  return groups
+}
+
 export function parseArguments(args: readonly string[], flags: FlagTable): Arguments {
   const spellings = new Map<string, { name: string; isSwitch: boolean }>()
   for (const [name, { isSwitch }] of UNDECLARED_FLAGS) spellings.set(name, { name, isSwitch })
@@ -42,17 +53,18 @@ export function parseArguments(args: readonly string[], flags: FlagTable): Argum
   const options = Object.fromEntries(
     [...spellings].map(([spelling, { isSwitch }]) => [spelling, { type: isSwitch ? 'boolean' : 'string' } as const]),
   )
-  const normalised = withTwoDashes(args, (name) => spellings.has(name))
-  const { tokens, positionals } = parseArgs({ args: normalised, options, strict: false, tokens: true })
 
   const reading = new Reading(flags, 'BAD_USAGE')
-  for (const token of tokens) {
-    if (token.kind !== 'option') continue
-    const known = token.rawName.startsWith('--') && spellings.get(token.name)
-    const isMissing = token.value === undefined || (!token.inlineValue && token.value.startsWith('--'))
-    if (!known) reading.refuse(unknownFlag((normalised[token.index] ?? '').replace(/^-+|=.*/gs, ''), flags))
-    else if (isMissing && !known.isSwitch) reading.refuse(`${token.rawName} needs a value`)
-    else reading.take(known.name, token.value ?? true, token.rawName)
+  const words: string[] = []
+  for (const group of splitAtFlags(withTwoDashes(args, (name) => spellings.has(name)))) {
+    for (const token of parseArgs({ args: group, options, strict: false, tokens: true }).tokens) {
+      if (token.kind === 'positional') words.push(token.value)
+      if (token.kind !== 'option') continue
+      const known = token.rawName.startsWith('--') && spellings.get(token.name)
+      if (!known) reading.refuse(unknownFlag((group[token.index] ?? '').replace(/^-+|=.*/gs, ''), flags))
+      else if (token.value === undefined && !known.isSwitch) reading.refuse(`${token.rawName} needs a value`)
+      else reading.take(known.name, token.value ?? true, token.rawName)
+    }
   }
-  return { reading, words: positionals }
+  return { reading, words }
 }

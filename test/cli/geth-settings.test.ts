@@ -2,8 +2,10 @@ import { homedir } from 'node:os'
 import { join } from 'node:path'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { readInvocation } from '../../src/cli/invocation.ts'
+import { spawnDevnet } from '../support/devnet.ts'
 import { keelson, nodeForTest, spawnKeelson } from '../support/node.ts'
 import { temporaryFile } from '../support/saved-forms.ts'
+import { temporaryFolder } from '../support/temporary.ts'
 
 const read = (line, variables = {}) => readInvocation(line.split(' ').filter(Boolean), variables)
 const configWith = (toml) => temporaryFile(toml, 'config.toml')
@@ -58,6 +60,16 @@ describe('the environment', () => {
     const node = await nodeForTest()
     expect(await node.call('net_version')).toBe(String(node.chain.config.chainId))
   })
+
+  test("is for a devnet's first signer alone, as flags are", async () => {
+    vi.stubEnv('GETH_IDENTITY', 'ann').stubEnv('KEELSON_DATADIR', temporaryFolder())
+    onTestFinished(() => void vi.unstubAllEnvs())
+    const devnet = spawnDevnet('--nodes', '2', '--notraffic')
+    onTestFinished(() => devnet.stop())
+    const nameOf = async (member) => (await devnet.member(member)).call('web3_clientVersion')
+    expect(await nameOf('signer-1')).toMatch(/^Keelson\/ann\//)
+    expect(await nameOf('signer-2')).toMatch(/^Keelson\/v/)
+  })
 })
 
 describe("geth's flags", () => {
@@ -81,9 +93,14 @@ describe("geth's flags", () => {
     ['--extradata x --gasprice 5 --lightserv 9', { 'miner.extradata': 'x', 'miner.gasprice': 5n, 'light.serve': 9 }],
     ['--miner.gaslimit 9 --miner.gastarget 8', { 'miner.gaslimit': 9n }],
     ['--log.json --dashboard.host 81', { 'log.format': 'json', 'dashboard.port': 81 }],
-    ['--log.json=false --verbosity 9 --cache 0', { verbosity: 9, cache: 0 }],
+    ['--log.json=false --verbosity 9 --cache 0 --light.maxpeers 0', { verbosity: 9, cache: 0, 'light.maxpeers': 0 }],
   ])('%s gives %o', async (line, expected) => {
     expect((await read(line)).given).toEqual(expected)
+  })
+
+  test('give way to those of a plugin', async () => {
+    const source = `export default { name: 'tool', flags: { trace: { type: 'boolean', description: 'Trace' } } }`
+    expect((await read(`--trace --plugin ${temporaryFile(source, 'tool.mjs')}`)).given.trace).toBe(true)
   })
 
   test('--identity goes into the name', async () => {

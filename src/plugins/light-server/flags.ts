@@ -11,7 +11,6 @@ export const serverFlags = defineFlags({
   'light.maxpeers': {
     type: 'integer',
     default: 100,
-    min: 1,
     description: 'Most light clients to serve',
     gethKey: 'Eth.LightPeers',
   },
