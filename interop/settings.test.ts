@@ -14,9 +14,9 @@ import { interopTest } from './support/test.ts'
 const declared = collectFlags(BUILT_IN_PLUGINS)
 const refusalOf = (...args) => readInvocation(...args).then(() => '', messageOf)
 
-/** Each flag of a help text, and whether it is a switch. */
+/** Each flag of a help text, and whether it is a switch. Ten spaces start a line of prose. */
 const flagsIn = (help) =>
-  Array.from(help.matchAll(/^ {2,4}--([\w.-]+)( [a-z"])?/gm), ([, name, value]) => ({ name, isSwitch: !value }))
+  Array.from(help.matchAll(/^(?! {10}--) +--([\w.-]+)( [a-z"])?/gm), ([, name, value]) => ({ name, isSwitch: !value }))
 
 async function helpOfCommands(lab, version, parent = []) {
   const help = await lab.geth(version, [...parent, '--help']).succeeded()
