@@ -2,6 +2,10 @@ import { homedir } from 'node:os'
 import { join } from 'node:path'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { readInvocation } from '../../src/cli/invocation.ts'
+import { createAccount } from '../../src/keystore/keystore.ts'
+import { typedPassword } from '../../src/keystore/password.ts'
+import { toHex } from '../../src/primitives/bytes.ts'
+import { simulatedEnvironment } from '../../src/testing/index.ts'
 import { spawnDevnet } from '../support/devnet.ts'
 import { keelson, nodeForTest, spawnKeelson } from '../support/node.ts'
 import { temporaryFile } from '../support/saved-forms.ts'
@@ -101,6 +105,14 @@ describe("geth's flags", () => {
   test('give way to those of a plugin', async () => {
     const source = `export default { name: 'tool', flags: { trace: { type: 'boolean', description: 'Trace' } } }`
     expect((await read(`--trace --plugin ${temporaryFile(source, 'tool.mjs')}`)).given.trace).toBe(true)
+  })
+
+  test('--miner.etherbase may be a position in the keystore, as in geth 1.9', async () => {
+    const keystore = temporaryFolder()
+    const options = { ...simulatedEnvironment(), lightKdf: true }
+    const { address } = await createAccount(keystore, typedPassword('x'), options)
+    const node = await nodeForTest({ settings: { keystore, 'miner.etherbase': '0' } })
+    expect(await node.call('eth_coinbase')).toBe(toHex(address))
   })
 
   test('--identity goes into the name', async () => {

@@ -1,21 +1,14 @@
-import { listAccounts, unlockAccount } from '../../keystore/keystore.ts'
+import { unlockAccount } from '../../keystore/keystore.ts'
 import { type Password, readPasswordFile, typedPassword } from '../../keystore/password.ts'
 import { KeelsonError, type PluginContext } from '../../plugin/index.ts'
 import { type Address, toHex } from '../../primitives/bytes.ts'
-import { addressSetting } from '../setting-values.ts'
+import { accountSetting } from './account-setting.ts'
 import type { accountFlags } from './flags.ts'
 import { askInSecret } from './prompt.ts'
 import { Accounts, type Wallet } from './service.ts'
 import { createWallet } from './wallet.ts'
 
 type Context = PluginContext<typeof accountFlags>
-
-function accountNamed(name: string, folder: string): Address {
-  if (!/^\d{1,6}$/.test(name)) return addressSetting('unlock', name)
-  const account = listAccounts(folder)[Number(name)]
-  if (account) return account.address
-  throw new KeelsonError('UNKNOWN_ACCOUNT', `${folder} has no account #${name}: see \`keelson account list\``)
-}
 
 async function passwordsFor(addresses: readonly Address[], { settings, signal }: Context): Promise<Password[]> {
   const file = settings.password
@@ -34,7 +27,7 @@ async function unlockAll(wallet: Wallet, folder: string | undefined, context: Co
       `anyone who reaches HTTP or WebSocket could use --unlock's keys: ${remedy}`,
     )
   }
-  const addresses = settings.unlock.map((name) => accountNamed(name, folder))
+  const addresses = settings.unlock.map((name) => accountSetting('unlock', name, folder))
   for (const [index, password] of (await passwordsFor(addresses, context)).entries()) {
     const address = wallet.unlock(await unlockAccount(folder, addresses[index] as Address, password))
     log.info('Unlocked an account', { address })

@@ -4,7 +4,7 @@ export const minerFlags = defineFlags({
   'miner.etherbase': {
     type: 'string',
     placeholder: 'ADDRESS',
-    description: 'The account that seals, by default the first one',
+    description: 'The account that seals, by address or list position; by default the first one',
     gethKey: 'Eth.Miner.Etherbase',
   },
   'miner.gaslimit': {

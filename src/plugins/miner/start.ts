@@ -3,8 +3,8 @@ import { type Address, type Bytes, toHex } from '../../primitives/bytes.ts'
 import { asAddress, asQuantity, asString, asUint64, type Parser, readParams } from '../../rpc/params.ts'
 import { Feed } from '../../runtime/feed.ts'
 import { blockSourceOf } from '../../txpool/block-source.ts'
+import { accountSetting } from '../accounts/account-setting.ts'
 import { Accounts } from '../accounts/service.ts'
-import { addressSetting } from '../setting-values.ts'
 import { TxPool } from '../txpool/service.ts'
 import type { minerFlags } from './flags.ts'
 import { Miner } from './service.ts'
@@ -18,11 +18,12 @@ function extraDataOf(text: string): Bytes {
   throw new KeelsonError('BAD_SETTING', `extra data has ${bytes.length} bytes, and may have at most ${MAX_EXTRA_BYTES}`)
 }
 
-export function startMiner({ settings, node, chain, rpc }: PluginContext<typeof minerFlags>): void {
+export function startMiner({ settings, node, chain, rpc, paths }: PluginContext<typeof minerFlags>): void {
   const pool = node.services.get(TxPool)
   const wallet = node.services.get(Accounts)
   const named = settings['miner.etherbase']
-  let chosen = named === undefined ? undefined : addressSetting('miner.etherbase', named)
+  const keystore = (settings.keystore as string | undefined) ?? paths?.keystore
+  let chosen = named ? accountSetting('miner.etherbase', named, keystore) : undefined
   let gasTarget = settings['miner.gaslimit']
   let extraData = extraDataOf(settings['miner.extradata'] ?? 'Keelson')
   if (settings['miner.gasprice'] !== undefined) pool.setMinimumTip(settings['miner.gasprice'])
