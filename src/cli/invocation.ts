@@ -20,7 +20,6 @@ export interface Invocation {
   readonly given: SettingValues
   /** The names among those that the config file gave just their default, as `dumpconfig` does. */
   readonly restated: readonly string[]
-  readonly ignoredGethKeys: readonly string[]
   readonly ignored: readonly Ignored[]
   /** The environment variables that gave a setting. */
   readonly variables: readonly string[]
@@ -40,7 +39,7 @@ async function findPlugins(argv: readonly string[], variables: Variables) {
   const typed = withDefaults(flags, parseArguments(argv, flags).reading.values)
   const inherited = withDefaults(flags, readEnvironment(variables, flags).reading.values)
   const path = typed.config ?? inherited.config
-  const config = path ? await readConfigFile(path) : undefined
+  const config = path === undefined ? undefined : await readConfigFile(path)
   const configured = config ? withDefaults(flags, settingsOfConfig(config, flags).values).plugin : []
   const sources = [...new Set([...configured, ...inherited.plugin, ...typed.plugin])]
   return { config, sources, plugins: await loadPlugins(BUILT_IN_PLUGINS, sources) }
@@ -102,7 +101,6 @@ export async function readInvocation(
     given: { ...fromFile?.values, ...values, ...(sources.length > 0 && { plugin: sources }) },
     ignored: [typed, ...others].flatMap(({ ignored }) => ignored),
     variables: used,
-    ignoredGethKeys: fromFile?.ignored.map(({ setting }) => setting) ?? [],
     command,
     args: command ? argumentsOf(command, words) : [],
   }

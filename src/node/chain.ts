@@ -23,7 +23,7 @@ export interface OpenOptions extends Pick<ChainOptions, 'threads' | 'database' |
   readonly runs?: boolean | undefined
 }
 
-/** Less would make import commit after every few blocks. geth takes any size. */
+/** geth takes any size, so a smaller one is raised and not refused. */
 const MIN_CACHE_MIB = 16
 
 function toGenesis(source: GenesisSource): Genesis {
@@ -58,8 +58,7 @@ export async function openChainOf(prepared: Prepared, { create, runs, ...where }
       `${paths.root} holds no chain: check --datadir, or run \`keelson init GENESIS.json\``,
     )
   }
-  if (genesis?.ignored)
-    env.log.warn('Ignoring keys of the genesis that are for other clients', { keys: genesis.ignored })
+  if (genesis?.ignored) env.log.warn('Ignoring genesis keys of other clients', { keys: genesis.ignored })
   const checkDefault = (): void => void (paths && !named && refuseUnmeantMainnet(paths, settings))
   // Before anything is made, and again below, since a start that failed may have left an empty database.
   if (paths && !genesis && !existsSync(paths.chain)) checkDefault()

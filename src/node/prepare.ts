@@ -63,7 +63,7 @@ async function askPlugins(request: Request, settings: Settings, env: Omit<Enviro
   const override = settings['override.genesis']
   if (override && request.genesis)
     throw new KeelsonError('BAD_SETTING', '--override.genesis is a genesis, so give no other')
-  const genesis = override || request.genesis
+  const genesis = override ?? request.genesis
   const choices: Choices = { settings, genesis, temporary: false, metrics: false }
   for (const { plugin, builtIn } of plugins) {
     if (!plugin.configure) continue

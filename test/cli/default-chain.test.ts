@@ -1,6 +1,7 @@
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
+import { readInvocation } from '../../src/cli/invocation.ts'
 import { createNode } from '../../src/node/create-node.ts'
 import { genesisToJson } from '../../src/primitives/genesis-json.ts'
 import { ChainMaker } from '../../src/testing/index.ts'
@@ -62,6 +63,18 @@ test("importing a private chain's blocks before init writes no chain", async () 
   const file = temporaryFile(new ChainMaker().extend(1)[0].raw, 'chain.rlp')
   const { stderr } = await keelson('import', file, '--datadir', datadir)
   expect([stderr, existsSync(join(datadir, 'keelson'))]).toEqual([expect.stringContaining('keelson init'), false])
+})
+
+test("importing a public network's blocks starts its chain", async () => {
+  const { chain } = await open(temporaryFolder(), { sepolia: true })
+  const file = temporaryFile(chain.block(chain.genesis.hash).raw, 'chain.rlp')
+  const { stderr } = await keelson('import', file, '--sepolia', '--datadir', temporaryFolder())
+  expect(stderr).toMatch(/Import done +imported=0 known=1 /)
+})
+
+test('an empty path, as an unset variable gives, is not taken for none', async () => {
+  await expect(readInvocation(['--config='], {})).rejects.toThrow('cannot read config file')
+  await expect(open(temporaryFolder(), { 'override.genesis': '' })).rejects.toThrow('cannot read genesis file')
 })
 
 test('--override.genesis starts a directory, and must be the only genesis', async () => {

@@ -81,6 +81,7 @@ describe("geth's flags", () => {
     const line = '--pprof --miner.threads 2 -cache.trie=5 --metrics.influxdb.password hunter2 dumpconfig'
     const { code, stderr } = await keelson(...line.split(' '))
     expect(code).toBe(0)
+    expect(stderr).toMatch(/WARN.*--pprof.*WARN.*--miner.threads.*does not mine Ethash/s)
     expect(stderr).not.toContain('hunter2')
     expect(await ignoredBy(line)).toEqual(['--pprof', '--miner.threads', '--cache.trie', '--metrics.influxdb.password'])
   })
