@@ -7,7 +7,7 @@ import { isStorageError } from '../store/database.ts'
 import type { ChainReader, Refusal } from './types.ts'
 
 export const REMEDIES = {
-  disk_full: 'free some space: the node goes on by itself',
+  disk_full: 'the node goes on by itself once there is room',
   storage_failed: 'check the disk; if this lasts, stop the node and run `keelson db verify`',
   local_fault: 'the node keeps trying; if this lasts, check its memory and its limit on open files',
   clock_behind: "correct this machine's clock or, if it is right, that of the node that made the block",
@@ -85,6 +85,11 @@ export class Setbacks {
 
   refused({ kind, code, message }: Refusal, peer?: Source): void {
     if (kind !== 'unknown-parent') this.note(REASONS_BY_CODE.get(code) ?? 'blocks_refused', message, peer)
+  }
+
+  /** For a success that may not have moved the head, such as a block on a side branch. */
+  clear(): void {
+    this.latest.clear()
   }
 
   /** What some peers gave and others did not may be their own fault, so it cannot make an idle chain a stalled one. */

@@ -86,6 +86,7 @@ export class BlockGossip {
         newBlockHashes: (peer, blocks) => this.announced(peer, blocks),
       }),
       writer.imports.subscribe(({ hash }) => {
+        this.setbacks.clear()
         this.fetcher.forget(hash)
         for (const child of this.queue.adopt(hash)) this.process(child)
       }),

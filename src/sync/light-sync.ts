@@ -203,6 +203,7 @@ export class LightSync implements SyncService {
     try {
       await this.download(lead)
       this.failures.delete(peer.signal)
+      this.setbacks.clear()
       this.meter.done()
     } catch (error) {
       const why = messageOf(error)

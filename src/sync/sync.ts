@@ -180,6 +180,7 @@ class Downloader implements SyncService {
     const before = chain.head().hash
     try {
       await runRound(this.context, cancel, work)
+      this.setbacks.clear()
       progress.done()
       return undefined
     } catch (error) {
@@ -194,10 +195,8 @@ class Downloader implements SyncService {
 
   /** Returns how long to pause. */
   private async follow(lead: EthPeer, cancel: AbortSignal): Promise<number> {
-    const {
-      chain,
-      env: { log },
-    } = this.context
+    const { chain } = this.context
+    const { log } = this.context.env
     const startNumber = chain.historyHead().number
     const error = await this.attempt(cancel, async (round) => {
       const refusal = await syncForward(round, this.strategy, lead)

@@ -3,11 +3,12 @@ import { Accounts } from '../../src/plugins/accounts/service.ts'
 import { devKeys } from '../../src/plugins/dev/accounts.ts'
 import { toHex } from '../../src/primitives/bytes.ts'
 import { PayloadBuild } from '../../src/rpc/engine/payload-builds.ts'
+import { sleepUntil } from '../../src/runtime/clock.ts'
 import { KeelsonError } from '../../src/runtime/errors.ts'
 import { TaskGroup } from '../../src/runtime/tasks.ts'
 import { HOUR_MS, MINUTE_MS } from '../../src/runtime/units.ts'
 import { simulatedEnvironment } from '../../src/testing/index.ts'
-import { faultyWorld, START_SECONDS } from '../support/stalls.ts'
+import { faultyWorld, START_SECONDS, settableClock } from '../support/stalls.ts'
 import { transfer } from '../support/transactions.ts'
 
 const ageMs = (node, clock) => clock.now() - Number(node.chain.head().timestamp) * 1000
@@ -32,6 +33,16 @@ test('a signer whose clock is set back from an hour ahead, while it waits out of
   node.wall.offsetMs = 0
   await clock.until(() => node.height() === 1, 5000)
   expect([node.chain.head().difficulty, ageMs(node, clock) >= 0]).toEqual([1n, true])
+})
+
+test.for([HOUR_MS, -HOUR_MS])('a short wait for a time of day ends when the clock is set by %i ms', async (jumpMs) => {
+  const { clock } = simulatedEnvironment()
+  const wall = settableClock(clock, 0)
+  const waiting = sleepUntil(wall, wall.now() + 20_000, new AbortController().signal, 30_000)
+  await clock.advance(5000)
+  wall.offsetMs = jumpMs
+  await clock.settle(waiting)
+  expect(clock.monotonic()).toBe(6000)
 })
 
 test('a follower whose clock was behind catches up once it is corrected', async () => {

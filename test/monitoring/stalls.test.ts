@@ -221,6 +221,18 @@ test('with a period of 0 an idle chain is not stalled, and one whose transaction
   expect(await follower.ready()).toMatchObject({ status: 200, stalls: [{ reason: 'signers_missing' }] })
 })
 
+test('an early block that is stored in the end, on a side branch, leaves an idle chain with no stall', async () => {
+  const { maker, clock, addNode, connect } = faultyWorld({ period: 0, ...PAST })
+  const [node, peer] = [await addNode(), await addNode()]
+  const [genesis, main] = [maker.head, maker.extend(2)]
+  const [early] = maker.extend(1, { parent: genesis, choose: () => ({ timestamp: START_SECONDS + 3n }) })
+  for (const each of [node, peer]) await each.importBlocks(main)
+  await connect(node, peer)
+  await peer.parts.eth.peers()[0].sendNewBlock(early.raw, 3n)
+  await clock.advance(MINUTE_MS)
+  expect([node.chain.header(early.header.hash)?.number, node.height(), node.stalls()]).toEqual([1, 2, []])
+})
+
 test('one peer with a bad block does not make an idle chain a stalled one', async () => {
   const { maker, clock, addNode, connect } = faultyWorld({ period: 0, ...PAST })
   const [node, honest, wrong] = [await addNode(), await addNode(), await addNode()]

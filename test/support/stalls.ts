@@ -9,7 +9,7 @@ export const START_SECONDS = BigInt(new SimulatedClock().now() / 1000)
 export const MONITORED = { metrics: true, 'metrics.port': 0 }
 
 /** One machine's view of the time, which is wrong by `offsetMs`. */
-function settableClock(clock, offsetMs) {
+export function settableClock(clock, offsetMs) {
   return {
     offsetMs,
     now() {
