@@ -1,7 +1,7 @@
 // The nodes that the import benchmarks compare, as whole processes.
 import { execFileSync } from 'node:child_process'
 import { readFileSync } from 'node:fs'
-import { join } from 'node:path'
+import { join, resolve } from 'node:path'
 import type { Lab, NodeSpec } from '../interop/support/lab.ts'
 import { findPeer, type GethVersion } from '../interop/support/peers.ts'
 import type { Program } from '../interop/support/process.ts'
@@ -39,26 +39,38 @@ function geth(lab: Lab, version: GethVersion): Client {
     settledImport: (file) => [['import', '--cache.gc', '0', file]],
     run: (datadir, ...args) =>
       lab.geth(version, ['--datadir', datadir, ...(isOld ? ['--nousb', '--nocompaction'] : []), ...args]),
-    start: (spec) => lab.startGeth(version, { ...spec, flags: ['--cache', '1024'] }),
+    start: (spec) => lab.startGeth(version, { ...spec, flags: ['--cache', '1024', ...(spec.flags ?? [])] }),
   }
 }
 
-/** Keelson, and then those of the geth versions that are there. geth has twice the cache: its default. */
-export function clients(lab: Lab, report: Report, versions: readonly GethVersion[]): [Client, ...Client[]] {
-  const keelson: Client = {
-    name: 'Keelson',
+function keelson(lab: Lab, name: string, main?: string): Client {
+  return {
+    name,
     timingFlags: CACHE,
     settledImport: (file) => [
       ['import', file],
       ['db', 'compact'],
     ],
-    run: (datadir, ...args) => lab.keelson(['--datadir', datadir, ...args]),
-    start: (spec) => lab.startKeelson({ ...spec, flags: [...CACHE, '--authrpc.port', '0'] }),
+    run: (datadir, ...args) => lab.keelson(['--datadir', datadir, ...args], main),
+    start: (spec) =>
+      lab.startKeelson({ ...spec, flags: [...CACHE, '--authrpc.port', '0', ...(spec.flags ?? [])] }, main),
   }
+}
+
+/** The built checkout that `KEELSON_RELEASE` names, if it names one. */
+export function release(lab: Lab, report: Report): Client[] {
+  const folder = process.env.KEELSON_RELEASE
+  if (folder) return [keelson(lab, 'the release', resolve(folder, 'dist/cli/main.js'))]
+  report.note('KEELSON_RELEASE names no released build to compare with')
+  return []
+}
+
+/** Keelson, and then those of the geth versions that are there. geth has twice the cache: its default. */
+export function clients(lab: Lab, report: Report, versions: readonly GethVersion[]): [Client, ...Client[]] {
   const present = versions.filter((version) => findPeer(`geth-v${version}`))
   for (const version of versions)
     if (!present.includes(version)) report.note(`geth-v${version} is not in KEELSON_PEERS`)
-  return [keelson, ...present.map((version) => geth(lab, version))]
+  return [keelson(lab, 'Keelson'), ...present.map((version) => geth(lab, version))]
 }
 
 /** All but the genesis. */

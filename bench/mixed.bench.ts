@@ -1,13 +1,11 @@
 import { Lab } from '../interop/support/lab.ts'
-import { type Benchmark, inTemporaryFolder } from './benchmark.ts'
+import type { Benchmark } from './benchmark.ts'
 import { type Client, clients, type ImportRun, reportImports, timeImport } from './clients.ts'
-import { copyGrownState, IMPORTED_BLOCKS, type MixedChain, mixedChain, STATE_SIZES } from './mixed/chain.ts'
+import { onCopyOfGrownState } from './kept-data.ts'
+import { IMPORTED_BLOCKS, type MixedChain, mixedChain, STATE_SIZES } from './mixed/chain.ts'
 
 function measure(client: Client, chain: MixedChain): Promise<ImportRun> {
-  return inTemporaryFolder(async (datadir) => {
-    await copyGrownState(chain, client, datadir)
-    return timeImport(client, datadir, chain.blocks)
-  })
+  return onCopyOfGrownState(chain, client, (datadir) => timeImport(client, datadir, chain.blocks))
 }
 
 export default {

@@ -1,12 +1,12 @@
 import { Lab } from '../interop/support/lab.ts'
 import type { RunningNode } from '../interop/support/running-node.ts'
 import { type Block, decodeBlock } from '../src/primitives/block.ts'
-import { toHex, ZERO_HASH } from '../src/primitives/bytes.ts'
-import { payloadJson } from '../src/rpc/engine/payload.ts'
-import { MiB, SECOND_MS } from '../src/runtime/units.ts'
-import { type Benchmark, inTemporaryFolder, median, percentile, seconds } from './benchmark.ts'
+import { MiB } from '../src/runtime/units.ts'
+import { type Benchmark, median, percentile } from './benchmark.ts'
 import { blocksIn, type Client, clients, inTurns, peakOwnBytes, settleDisk } from './clients.ts'
-import { copyGrownState, type MixedChain, mixedChain, STATE_SIZES } from './mixed/chain.ts'
+import { sendBlock } from './engine.ts'
+import { onCopyOfGrownState } from './kept-data.ts'
+import { type MixedChain, mixedChain, STATE_SIZES } from './mixed/chain.ts'
 
 interface Latencies {
   readonly payloadMs: number[]
@@ -17,27 +17,16 @@ interface Latencies {
 const WARM_UP_BLOCKS = 20
 
 async function follow(node: RunningNode, blocks: readonly Block[], { payloadMs, choiceMs }: Latencies): Promise<void> {
-  async function timeValid(method: string, ...params: unknown[]): Promise<number> {
-    const elapsed = await seconds(async () => {
-      const reply = await node.rpc<{ status?: string; payloadStatus?: { status: string } }>(method, ...params)
-      if ((reply.payloadStatus ?? reply).status !== 'VALID') throw new Error(`${method}: ${JSON.stringify(reply)}`)
-    })
-    return elapsed * SECOND_MS
-  }
   for (const [index, block] of blocks.entries()) {
-    const { hash, parentBeaconBlockRoot = ZERO_HASH } = block.header
-    const choice = { headBlockHash: toHex(hash), safeBlockHash: toHex(ZERO_HASH), finalizedBlockHash: toHex(ZERO_HASH) }
-    const payload = await timeValid('engine_newPayloadV4', payloadJson(block), [], toHex(parentBeaconBlockRoot), [])
-    const chosen = await timeValid('engine_forkchoiceUpdatedV3', choice, null)
+    const times = await sendBlock(node, block)
     if (index < WARM_UP_BLOCKS) continue
-    payloadMs.push(payload)
-    choiceMs.push(chosen)
+    payloadMs.push(times.payloadMs)
+    choiceMs.push(times.choiceMs)
   }
 }
 
 function measure(client: Client, chain: MixedChain, tip: readonly Block[]): Promise<Latencies & { peakBytes: number }> {
-  return inTemporaryFolder(async (datadir) => {
-    await copyGrownState(chain, client, datadir)
+  return onCopyOfGrownState(chain, client, async (datadir) => {
     const node = await client.start({ genesis: chain.genesis, datadir, blocks: chain.blocks })
     settleDisk()
     const latencies = { payloadMs: [], choiceMs: [] }

@@ -1,8 +1,6 @@
 // Contracts of the kinds that fill mainnet's blocks, as solc builds them. Their set-up functions are open to anyone.
-import solc from 'solc'
-import { type Bytes, fromHex } from '../../src/primitives/bytes.ts'
 
-const SOURCE = `
+export const SOURCE = `
 pragma solidity ^0.8.20;
 
 function holder(uint256 index) pure returns (address) {
@@ -145,29 +143,3 @@ contract Collectible {
 `
 
 export type ContractName = 'Token' | 'Proxy' | 'Pool' | 'Exchange' | 'Collectible'
-
-export interface Compiled {
-  readonly creation: Bytes
-  readonly runtime: Bytes
-}
-
-interface CompilerOutput {
-  readonly contracts?: {
-    all: Record<ContractName, { evm: Record<'bytecode' | 'deployedBytecode', { object: string }> }>
-  }
-  readonly errors?: readonly { formattedMessage: string }[]
-}
-
-export function compileContracts(): (name: ContractName) => Compiled {
-  const settings = {
-    optimizer: { enabled: true },
-    outputSelection: { all: { '*': ['evm.bytecode.object', 'evm.deployedBytecode.object'] } },
-  }
-  const input = { language: 'Solidity', sources: { all: { content: SOURCE } }, settings }
-  const { contracts, errors = [] }: CompilerOutput = JSON.parse(solc.compile(JSON.stringify(input)))
-  if (!contracts) throw new Error(errors.map((error) => error.formattedMessage).join('\n'))
-  return (name) => {
-    const { bytecode, deployedBytecode } = contracts.all[name].evm
-    return { creation: fromHex(bytecode.object), runtime: fromHex(deployedBytecode.object) }
-  }
-}

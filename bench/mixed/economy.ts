@@ -1,14 +1,15 @@
 // The accounts and contracts of the generated chain, and the transactions that they send.
 import { encodeFunctionData, parseAbi } from 'viem'
 import { fundedAccount } from '../../src/builder/fresh-genesis.ts'
-import { type Address, type Bytes, fromBigInt, fromHex, padLeft, toHex } from '../../src/primitives/bytes.ts'
+import { type Address, type Bytes, fromHex, padLeft, toHex } from '../../src/primitives/bytes.ts'
 import type { GenesisAccount } from '../../src/primitives/genesis.ts'
-import { keccak256 } from '../../src/primitives/keccak.ts'
 import { type TransactionFields, TxType } from '../../src/primitives/transaction.ts'
 import { chunksOf } from '../../src/runtime/chunks.ts'
 import { type Random, randomInt, seededRandom } from '../../src/runtime/random.ts'
 import { type TestAccount, testAccount } from '../../src/testing/block-filler.ts'
-import { type ContractName, compileContracts } from './contracts.ts'
+import { holderAt, type Population } from '../producer.ts'
+import { compileSolidity } from '../solidity.ts'
+import { type ContractName, SOURCE } from './contracts.ts'
 
 export type Call = Partial<TransactionFields>
 
@@ -43,9 +44,6 @@ const EXCHANGE = addressAt(0xd0)
 const COLLECTIBLE = addressAt(0xe0)
 const PAIRED = Array.from({ length: TOKENS - 1 }, (_, index) => index + 1)
 
-/** As the contracts compute it. */
-export const holderAt = (index: number): Address => keccak256(fromBigInt(BigInt(index), 32)).subarray(12)
-
 function call(to: Address, functionName: (typeof ABI)[number]['name'], ...args: unknown[]): Call {
   return { to, data: fromHex(encodeFunctionData({ abi: ABI, functionName, args } as never)) }
 }
@@ -60,11 +58,11 @@ function pickByPercent<T>(random: Random, choices: readonly [percent: number, ch
 }
 
 /** `holders` accounts hold ether, and half of them a token too. */
-export class Economy {
+export class Economy implements Population {
   readonly senders: readonly TestAccount[]
   readonly random: Random = seededRandom('mixed chain')
   readonly holders: number
-  private readonly compiled = compileContracts()
+  private readonly compiled = compileSolidity<ContractName>(SOURCE)
 
   constructor(holders: number) {
     this.holders = holders

@@ -68,9 +68,9 @@ export class Lab {
     return this.run(`geth ${version}`, binary, args)
   }
 
-  /** Adds no flags: start nodes with `startKeelson`. */
-  keelson(args: readonly string[]): Program {
-    return this.run('keelson', process.execPath, [fileURLToPath(builtFile('cli/main.js')), ...args])
+  /** Adds no flags: start nodes with `startKeelson`. `main` is the entry point of another build. */
+  keelson(args: readonly string[], main = fileURLToPath(builtFile('cli/main.js'))): Program {
+    return this.run('keelson', process.execPath, [main, ...args])
   }
 
   async startGeth(version: GethVersion, spec: NodeSpec): Promise<RunningNode> {
@@ -84,8 +84,8 @@ export class Lab {
     return this.start((args) => this.geth(version, [...GETH_FLAGS[version], ...GETH_CACHE, ...args]), own, spec)
   }
 
-  startKeelson(spec: NodeSpec): Promise<RunningNode> {
-    return this.start((args) => this.keelson(args), ['--addr', '127.0.0.1', '--port', '0'], spec)
+  startKeelson(spec: NodeSpec, main?: string): Promise<RunningNode> {
+    return this.start((args) => this.keelson(args, main), ['--addr', '127.0.0.1', '--port', '0'], spec)
   }
 
   async close(): Promise<void> {
