@@ -62,14 +62,6 @@ export async function follow(node: RunningNode, blocks: readonly Bytes[]): Promi
   return times
 }
 
-function runOf(times: readonly BlockTimes[], { cpuSeconds, readBytes, writtenBytes }: Usage): Run {
-  const { length } = times
-  return {
-    times,
-    perBlock: { cpuSeconds: cpuSeconds / length, readBytes: readBytes / length, writtenBytes: writtenBytes / length },
-  }
-}
-
 /** Starts every entrant, warms each up, and has them take turns at `count` blocks. */
 export function race(entrants: readonly Entrant[], count: number): Promise<Map<Entrant, Run>> {
   const lanes: { entrant: Entrant; node: RunningNode; turns: Bytes[][]; times: BlockTimes[]; start: Usage }[] = []
@@ -79,7 +71,10 @@ export function race(entrants: readonly Entrant[], count: number): Promise<Map<E
     for (let turn = 0; turn * BLOCKS_PER_TURN < count; turn++)
       for (const { node, turns, times } of lanes) times.push(...(await follow(node, turns[turn] ?? [])))
     return new Map(
-      lanes.map(({ entrant, node, times, start }) => [entrant, runOf(times, usageSince(start, node.program))]),
+      lanes.map(({ entrant, node, times, start }) => [
+        entrant,
+        { times, perBlock: usageSince(start, node.program, times.length) },
+      ]),
     )
   }
 

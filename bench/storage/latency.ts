@@ -24,4 +24,5 @@ export const latency: Part = async ({ keelson, geth, release }, report) => {
   }
   compare(report, runs, 'processor time a block', 'ms', ({ perBlock }) => perBlock.cpuSeconds * SECOND_MS)
   compare(report, runs, 'written a block', 'MiB', ({ perBlock }) => perBlock.writtenBytes / MiB)
+  compare(report, runs, 'file cache dirtied a block', 'MiB', ({ perBlock }) => perBlock.dirtiedBytes / MiB)
 }

@@ -10,8 +10,10 @@ export interface Usage {
   readonly cpuSeconds: number
   /** From the disk, and not from the file cache. */
   readonly readBytes: number
-  /** Of the file cache, made dirty: a page counts again each time that it changes after a flush. */
+  /** Handed to the system's write calls, for sockets too. */
   readonly writtenBytes: number
+  /** Of the file cache. The kernel may count a large page whole when a few bytes of it change. */
+  readonly dirtiedBytes: number
 }
 
 const QUIET_MS = 500
@@ -27,16 +29,23 @@ export function counterIn(file: string, name: string): number {
 
 export function usageOf(program: Program): Usage {
   const io = `/proc/${program.pid}/io`
-  const [readBytes, writtenBytes] = [counterIn(io, 'read_bytes'), counterIn(io, 'write_bytes')]
-  return { cpuSeconds: program.cpuSeconds(), readBytes, writtenBytes }
+  return {
+    cpuSeconds: program.cpuSeconds(),
+    readBytes: counterIn(io, 'read_bytes'),
+    writtenBytes: counterIn(io, 'wchar'),
+    dirtiedBytes: counterIn(io, 'write_bytes'),
+  }
 }
 
-export function usageSince(start: Usage, program: Program): Usage {
+/** With `shares`, what each of that many used. */
+export function usageSince(start: Usage, program: Program, shares = 1): Usage {
   const now = usageOf(program)
+  const of = (counter: keyof Usage): number => (now[counter] - start[counter]) / shares
   return {
-    cpuSeconds: now.cpuSeconds - start.cpuSeconds,
-    readBytes: now.readBytes - start.readBytes,
-    writtenBytes: now.writtenBytes - start.writtenBytes,
+    cpuSeconds: of('cpuSeconds'),
+    readBytes: of('readBytes'),
+    writtenBytes: of('writtenBytes'),
+    dirtiedBytes: of('dirtiedBytes'),
   }
 }
 
@@ -46,8 +55,8 @@ export async function becomesQuiet(program: Program): Promise<void> {
     const start = usageOf(program)
     settleDisk()
     await pause(QUIET_MS)
-    const { cpuSeconds, readBytes, writtenBytes } = usageSince(start, program)
-    return cpuSeconds <= QUIET_CPU_SECONDS && readBytes + writtenBytes === 0
+    const { cpuSeconds, readBytes, dirtiedBytes } = usageSince(start, program)
+    return cpuSeconds <= QUIET_CPU_SECONDS && readBytes + dirtiedBytes === 0
   })
 }
 
