@@ -23,9 +23,11 @@ const KEELSON_LISTING: Listing = {
 /** It adds up keys and values, as they are before the store compresses them. */
 const GETH_LISTING: Listing = {
   command: ['db', 'inspect'],
-  stateRows: /\| (?:Contract codes|Path trie \w+ nodes|\w+ snapshot) +\| +([\d.]+) (\w+) /g,
+  stateRows: /\| +(?:Contract codes|Path trie \w+ nodes|\w+ snapshot) +\| +([\d.]+) (\w+) /g,
   leastRows: 5,
 }
+/** Once the blocks are final, these hold little but the state. */
+const GETH_TABLE_FILE = /\.sst$/
 const UNITS: Record<string, number> = { B: 1, KiB, MiB, GiB }
 
 async function stateBytes(client: Client, datadir: string, listing: Listing): Promise<number> {
@@ -56,10 +58,13 @@ export const disk: Part = async ({ keelson, geth, release }, report) => {
     onCopyOfGrownState(chain, client, async (datadir) => {
       await finalize(client, chain, datadir)
       await client.run(datadir, 'db', 'compact').succeeded()
-      const state = await stateBytes(client, datadir, geth.includes(client) ? GETH_LISTING : KEELSON_LISTING)
-      return { state, whole: bytesIn(datadir) }
+      const isGeth = geth.includes(client)
+      const listed = await stateBytes(client, datadir, isGeth ? GETH_LISTING : KEELSON_LISTING)
+      return { listed, stored: isGeth ? bytesIn(datadir, GETH_TABLE_FILE) : listed, whole: bytesIn(datadir) }
     }),
   )
-  compare(report, sizes, 'state, an entry', 'bytes', ({ state }) => state / (2 * STANDARD.accounts))
+  const entries = 2 * STANDARD.accounts
+  compare(report, sizes, 'an entry of state, on disk', 'bytes', ({ stored }) => stored / entries)
+  compare(report, sizes, 'an entry of state, as listed', 'bytes', ({ listed }) => listed / entries)
   compare(report, sizes, 'whole directory', 'MiB', ({ whole }) => whole / MiB)
 }

@@ -66,10 +66,10 @@ function filesIn(folder: string): string[] {
 }
 
 /** Neither a file's holes nor space that is reserved past its end count. */
-export function bytesIn(folder: string): number {
+export function bytesIn(folder: string, only = /./): number {
   let total = 0
-  for (const file of filesIn(folder)) {
-    const stats = SPENT_LOG.test(file) ? undefined : statSync(file, { throwIfNoEntry: false })
+  for (const file of filesIn(folder).filter((path) => only.test(path) && !SPENT_LOG.test(path))) {
+    const stats = statSync(file, { throwIfNoEntry: false })
     if (stats) total += Math.min(stats.size, 512 * stats.blocks)
   }
   return total
