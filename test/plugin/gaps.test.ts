@@ -1,5 +1,8 @@
 // A follower gets every block once, or an error that names the gap.
+import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
+import { PluginDatabase } from '../../src/plugin/host/store.ts'
+import { openLmdb } from '../../src/store/lmdb.ts'
 import { ChainMaker, eventually, type TestNode } from '../../src/testing/index.ts'
 import { nodeForTest } from '../support/node.ts'
 import { temporaryFolder } from '../support/temporary.ts'
@@ -16,6 +19,7 @@ function setUp(isolated, settings = {}) {
     node = await nodeForTest({ maker, datadir, ...options })
   }
   return {
+    datadir,
     up: (own = {}) =>
       run({ plugins: [{ module: 'test/plugin/fixtures/recorder.js', isolated }], settings: { ...settings, ...own } }),
     down: () => run({ settings }),
@@ -86,6 +90,29 @@ test('is told when a reorg replaced the block before its first, and that block i
   await grow(10)
   await up()
   expect((await failure()).error).toMatch(/block 5, which has left the chain/)
+})
+
+test('a cursor that release 0.1.0 wrote goes on from where it was', async () => {
+  const { datadir, up, down, grow, steps } = setUp(false, { 'history.state': 4 })
+  await down()
+  await grow(10)
+  const database = new PluginDatabase(() => openLmdb(join(datadir, 'keelson/plugins/recorder/store')))
+  database.cursors.set('default', { first: 1, last: undefined })
+  await database.close()
+  await up()
+  expect(await steps()).toEqual(numbers(1, 10))
+})
+
+test("an isolated follower starts after a snap sync's pivot, and the log says so", async () => {
+  const maker = new ChainMaker()
+  const server = await nodeForTest({ maker })
+  await server.importBlocks(maker.extend(80))
+  const plugins = [{ module: 'test/plugin/fixtures/recorder.js', isolated: true }]
+  const node = await nodeForTest({ maker, plugins, settings: { syncmode: 'snap', 'recorder.changes': true } })
+  await node.call('admin_addPeer', server.enode)
+  await eventually(() => node.plugin('recorder').following.default.next === 81)
+  expect(await node.call('recorder_steps')).toEqual(numbers(17, 80))
+  expect(node.lines.find(({ message }) => message.startsWith('Following')).fields.first).toBe(17)
 })
 
 test('a follower on a light client is told that it needs a full node', async () => {
