@@ -2,6 +2,7 @@ import { once } from 'node:events'
 import { withoutSecrets } from '../keystore/secret-text.ts'
 import { type Prepared, prepare } from '../node/prepare.ts'
 import type { Command, CommandContext } from '../plugin/command.ts'
+import { withDefaults } from '../plugin/host/settings.ts'
 import { codeOf, expectDefined, KeelsonError, messageOf } from '../runtime/errors.ts'
 import { Crashes } from './crashes.ts'
 import { logSources, readInvocation } from './invocation.ts'
@@ -74,7 +75,8 @@ export async function runCli(argv: readonly string[]): Promise<number> {
       if (stream !== process.stderr && codeOf(error) !== 'EPIPE' && codeOf(error) !== 'EIO') throw error
     })
   }
-  const reportFatal = await formatStandardError(await logFormatOf(argv))
+  const earlyFormat = await logFormatOf(argv)
+  let reportFatal = await formatStandardError(earlyFormat)
   const crashes = new Crashes()
   let prepared: Prepared | undefined
   try {
@@ -83,7 +85,8 @@ export async function runCli(argv: readonly string[]): Promise<number> {
       process.stdout.write(invocation)
       return 0
     }
-    const { command, args } = invocation
+    const { command, args, flags, given } = invocation
+    if (earlyFormat === 'terminal') reportFatal = await formatStandardError(withDefaults(flags, given)['log.format'])
     prepared = await crashes.during(prepare({ ...invocation, fallback: 'home' }))
     const { log } = prepared.env
     logSources(invocation, log)

@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process'
+import { spawn, spawnSync } from 'node:child_process'
 import { existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, onTestFinished, test } from 'vitest'
@@ -121,6 +121,12 @@ describe('with --log.format json', () => {
     for (const { stderr } of await Promise.all(runs)) {
       expect(entriesOf(stderr)).toMatchObject([{ msg: 'Fatal', error: expect.stringContaining('nonsense') }])
     }
+  })
+
+  test.skipIf(process.platform === 'win32')('so does one whose config file is a pipe, which can be read once', () => {
+    const line = `printf '[log]\\nformat = "json"' | "$0" dist/cli/main.js --config /dev/stdin --datadir "$1" init absent.json`
+    const { stderr } = spawnSync('sh', ['-c', line, process.execPath, temporaryFolder()], { encoding: 'utf8' })
+    expect(entriesOf(stderr)).toMatchObject([{ msg: 'Fatal', error: expect.stringContaining('absent.json') }])
   })
 
   test.each([false, true])('what a plugin with isolated: %s, its thread or Node prints is JSON', async (isolated) => {
