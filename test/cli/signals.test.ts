@@ -124,9 +124,12 @@ describe('with --log.format json', () => {
   })
 
   test.skipIf(process.platform === 'win32')('so does one whose config file is a pipe, which can be read once', () => {
-    const line = `printf '[log]\\nformat = "json"' | "$0" dist/cli/main.js --config /dev/stdin --datadir "$1" init absent.json`
-    const { stderr } = spawnSync('sh', ['-c', line, process.execPath, temporaryFolder()], { encoding: 'utf8' })
-    expect(entriesOf(stderr)).toMatchObject([{ msg: 'Fatal', error: expect.stringContaining('absent.json') }])
+    const config = 'networkid = 4242\n[log]\nformat = "json"'
+    const line = 'printf %s "$1" | "$0" dist/cli/main.js --config /dev/stdin --datadir "$2" $3'
+    const run = (command) =>
+      spawnSync('sh', ['-c', line, process.execPath, config, temporaryFolder(), command], { encoding: 'utf8' })
+    expect(run('dumpconfig').stdout).toContain('4242')
+    expect(entriesOf(run('init absent.json').stderr)).toMatchObject([{ msg: 'Fatal' }])
   })
 
   test.each([false, true])('what a plugin with isolated: %s, its thread or Node prints is JSON', async (isolated) => {

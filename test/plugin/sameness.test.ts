@@ -100,6 +100,11 @@ test('the harness checks metrics, as a node with --metrics does', async () => {
   await expect(harness.request('odd_measure')).rejects.toThrow(/metric name/)
 })
 
+test('the harness runs jobs in threads, which load TypeScript as the node does', async () => {
+  const harness = await harnessFor(oddities(false))
+  expect(await harness.request('odd_thread')).toBeGreaterThan(0)
+})
+
 test("the node keeps the harness's settings while the plugin is down", async () => {
   const settings = { 'history.state': 4, 'recorder.changes': true }
   const harness = await harnessFor('test/plugin/fixtures/recorder.js', { settings })
