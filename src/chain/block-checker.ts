@@ -1,6 +1,6 @@
 import type { Bytes } from '../primitives/bytes.ts'
 import { KiB } from '../runtime/units.ts'
-import type { CheckedBlock } from './importer.ts'
+import type { CheckedBlock } from './block-intake.ts'
 import type { Job } from './jobs.ts'
 import { checkHeader, precheckAllButSenders, precheckBlocks, precheckHeaders } from './precheck.ts'
 import { helpRecover, memoryForSenders } from './shared-senders.ts'

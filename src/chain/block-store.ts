@@ -1,168 +1,163 @@
-import { type Block, bodyOfBlock } from '../primitives/block.ts'
-import { ADDRESS_BYTES, type Address, type Bytes, EMPTY_BYTES, type Hash, keyOf } from '../primitives/bytes.ts'
-import type { BlockId, Header } from '../primitives/header.ts'
-import { encodeSlimReceipts, type Receipt } from '../primitives/receipt.ts'
+import { type Bytes, EMPTY_BYTES, type Hash } from '../primitives/bytes.ts'
+import { type BlockId, decodeHeader, type Header } from '../primitives/header.ts'
 import { readList } from '../primitives/rlp-decode.ts'
-import { encoded, encodeRlp } from '../primitives/rlp-encode.ts'
-import type { Transaction } from '../primitives/transaction.ts'
-import { type AccountChange, decodeChanges, encodeChanges } from '../state/changes.ts'
+import { encodeRlp } from '../primitives/rlp-encode.ts'
 import { checksummed } from '../store/checksummed.ts'
-import { type CompressedTable, compressed } from '../store/compressed.ts'
-import type { Database, Table } from '../store/database.ts'
+import type { FiledDatabase, Table } from '../store/database.ts'
 import { decodeNumber, encodeNumber, MAX_NUMBER, NUMBER_BYTES } from '../store/keys.ts'
-import { SortedWrites } from '../store/sorted-writes.ts'
-import type { BlockRef } from './types.ts'
+import { Segments } from '../store/segments.ts'
+import {
+  type BlockRecord,
+  type BlockSummary,
+  isIntact,
+  PARTS,
+  type Part,
+  partDamaged,
+  readSummary,
+  spanOf,
+  summaryItems,
+} from './block-record.ts'
+import { stored } from './meta.ts'
 
-const keyFor = ({ number, hash }: BlockId): Bytes => encodeNumber(number, hash)
-
-export function splitAddresses(joined: Bytes): Address[] {
-  return Array.from({ length: joined.length / ADDRESS_BYTES }, (_, i) =>
-    joined.subarray(i * ADDRESS_BYTES, (i + 1) * ADDRESS_BYTES),
-  )
+/** Where a block's parts are. */
+interface Place {
+  /** Those of a block that has never been canonical lie with the undo records, and expire with them. */
+  readonly isLasting: boolean
+  /** Of its body, receipts and senders. */
+  readonly offset: number
+  readonly undoOffset: number
 }
 
-/**
- * Blocks of every branch, keyed by number and then hash. So the canonical chain is appended in order, and a reorg
- * rewrites only the small table that says which hash each number has.
- */
-export class BlockStore {
-  private readonly canonical: Table
-  private readonly numbers: Table
-  /** Which blocks are off the canonical chain, so that they can be pruned. */
-  private readonly sideBlocks: Table
-  private readonly headers: Table
-  private readonly bodies: CompressedTable
-  private readonly senderLists: Table
-  private readonly receiptLists: CompressedTable
-  private readonly changeLists: CompressedTable
-  private readonly transactions: Table
+type Row = BlockRecord & BlockSummary & Place
 
-  constructor(database: Database) {
+const sideKey = ({ number, hash }: BlockId): Bytes => encodeNumber(number, hash)
+
+const encodeRow = (record: BlockRecord, lengths: readonly number[], place: Place): Bytes =>
+  encodeRlp([...summaryItems(record, lengths), Number(place.isLasting), place.offset, place.undoOffset])
+
+/** The blocks that have left the journal: a row for each, with its header, and its other parts in segment files. */
+export class BlockStore {
+  /** Bodies, receipts and senders. */
+  readonly lasting: Segments
+  readonly undo: Segments
+  /** By number: the chain that leads to the state tables, or to the last block downloaded. */
+  private readonly canonical: Table
+  /** By number and hash. */
+  private readonly sideBlocks: Table
+  private readonly numbers: Table
+
+  constructor(database: FiledDatabase) {
     this.canonical = checksummed(database, 'canonical')
+    this.sideBlocks = checksummed(database, 'sideBlocks')
     this.numbers = checksummed(database, 'numbers')
-    this.sideBlocks = database.table('sideBlocks')
-    this.headers = checksummed(database, 'headers')
-    this.bodies = compressed(checksummed(database, 'bodies'))
-    this.senderLists = checksummed(database, 'senders')
-    this.receiptLists = compressed(checksummed(database, 'receipts'))
-    this.changeLists = compressed(checksummed(database, 'changes'))
-    this.transactions = database.table('transactions')
+    this.lasting = new Segments(database.folder('blocks'))
+    this.undo = new Segments(database.folder('undo'))
   }
 
   canonicalHash(number: number): Hash | undefined {
+    const row = this.canonicalRow(number)
+    return row && readList(row).hash()
+  }
+
+  isCanonical({ number, hash }: BlockId): boolean {
+    return this.canonicalHash(number)?.equals(hash) ?? false
+  }
+
+  canonicalHeader(number: number): Header | undefined {
+    const row = this.canonicalRow(number)
+    return row && decodeHeader(this.decode(number, row).rawHeader())
+  }
+
+  numberOf(hash: Hash): number | undefined {
+    const number = hash.length === 32 ? this.numbers.get(hash) : undefined
+    return number && decodeNumber(number)
+  }
+
+  find(id: BlockId): BlockRecord | undefined {
+    return this.row(id)
+  }
+
+  canonicalCount(): number {
+    return this.canonical.size().entries
+  }
+
+  /** Side blocks with numbers in [first, last], lowest first. */
+  sideBlocksIn(first: number, last = MAX_NUMBER - 1): BlockId[] {
+    const entries = this.sideBlocks.range({ start: encodeNumber(first), end: encodeNumber(last + 1) })
+    return Array.from(entries, ({ key }) => ({ number: decodeNumber(key), hash: key.subarray(NUMBER_BYTES) }))
+  }
+
+  /** Its number must be free, or be this block's. */
+  putCanonical(record: BlockRecord): void {
+    this.putCanonicalRow(record, this.append(record, true))
+  }
+
+  /** As a side block, unless it is canonical already. */
+  put(record: BlockRecord): void {
+    if (this.isCanonical(record)) this.putCanonical(record)
+    else this.sideBlocks.put(sideKey(record), this.append(record, false))
+  }
+
+  markCanonical(id: BlockId): void {
+    const row = stored(this.row(id), `block ${id.number}`)
+    if (row.isLasting) this.putCanonicalRow(id, encodeRow(row, row.lengths, row))
+    else this.putCanonical(row)
+  }
+
+  /** For a canonical block. */
+  markSide(id: BlockId): void {
+    this.sideBlocks.put(sideKey(id), stored(this.canonicalRow(id.number), `block ${id.number}`))
+    this.canonical.delete(encodeNumber(id.number))
+  }
+
+  deleteSideBlock(id: BlockId): void {
+    this.sideBlocks.delete(sideKey(id))
+    this.numbers.delete(id.hash)
+  }
+
+  private putCanonicalRow(id: BlockId, row: Bytes): void {
+    this.sideBlocks.delete(sideKey(id))
+    this.canonical.put(encodeNumber(id.number), row)
+  }
+
+  private append(record: BlockRecord, isLasting: boolean): Bytes {
+    const parts = PARTS.map((part) => record.sealed(part) ?? EMPTY_BYTES)
+    const add = (segments: Segments, some: Bytes[]): number =>
+      some.some(({ length }) => length > 0) ? segments.append(record.number, some) : 0
+    const offset = add(isLasting ? this.lasting : this.undo, parts.slice(0, -1))
+    const undoOffset = add(this.undo, parts.slice(-1))
+    this.numbers.put(record.hash, encodeNumber(record.number))
+    const lengths = parts.map(({ length }) => length)
+    return encodeRow(record, lengths, { isLasting, offset, undoOffset })
+  }
+
+  private canonicalRow(number: number): Bytes | undefined {
     const fits = Number.isInteger(number) && number >= 0 && number <= MAX_NUMBER
     return fits ? this.canonical.get(encodeNumber(number)) : undefined
   }
 
-  locate(ref: BlockRef): BlockId | undefined {
-    if (typeof ref === 'number') {
-      const hash = this.canonicalHash(ref)
-      return hash && { number: ref, hash }
+  private row(id: BlockId): Row | undefined {
+    const canonical = this.canonicalRow(id.number)
+    const bytes = canonical && readList(canonical).hash().equals(id.hash) ? canonical : this.sideBlocks.get(sideKey(id))
+    return bytes && this.decode(id.number, bytes)
+  }
+
+  private decode(number: number, bytes: Bytes): Row {
+    const fields = readList(bytes)
+    const summary = readSummary(number, fields)
+    const place = { isLasting: fields.boolean(), offset: fields.number(), undoOffset: fields.number() }
+    return { ...summary, ...place, sealed: (part) => this.readSealed(summary, place, part) }
+  }
+
+  private readSealed(summary: BlockSummary, { isLasting, offset, undoOffset }: Place, part: Part): Bytes | undefined {
+    const [start, length] = spanOf(summary, part)
+    if (length === 0) return undefined
+    const segments = isLasting && part !== 'changes' ? this.lasting : this.undo
+    for (let tries = 0; tries < 2; tries++) {
+      const sealed = segments.read(summary.number, part === 'changes' ? undoOffset : offset + start, length)
+      if (!sealed || isIntact(summary.hash, part, sealed)) return sealed
+      segments.reopen(summary.number)
     }
-    const number = ref.length === 32 ? this.numbers.get(ref) : undefined
-    return number && { number: decodeNumber(number), hash: ref }
-  }
-
-  header(id: BlockId): { raw: Bytes; totalDifficulty: bigint } | undefined {
-    const record = this.headers.get(keyFor(id))
-    const fields = record && readList(record)
-    return fields && { raw: fields.raw(), totalDifficulty: fields.uint(64) }
-  }
-
-  body(id: BlockId): Bytes | undefined {
-    return this.bodies.get(keyFor(id))
-  }
-
-  senders(id: BlockId): Address[] | undefined {
-    const joined = this.senderLists.get(keyFor(id))
-    return joined && splitAddresses(joined)
-  }
-
-  receipts(id: BlockId): Bytes | undefined {
-    return this.receiptLists.get(keyFor(id))
-  }
-
-  changes(id: BlockId): AccountChange[] | undefined {
-    const record = this.changeLists.get(keyFor(id))
-    return record && decodeChanges(record)
-  }
-
-  findTransaction(hash: Hash): { number: number; index: number } | undefined {
-    const location = this.transactions.get(hash)
-    return location && { number: decodeNumber(location), index: decodeNumber(location, NUMBER_BYTES) }
-  }
-
-  counts(): { canonical: number; transactions: number } {
-    return { canonical: this.canonical.size().entries, transactions: this.transactions.size().entries }
-  }
-
-  putHeader(header: Header, totalDifficulty: bigint): void {
-    this.numbers.put(header.hash, encodeNumber(header.number))
-    this.headers.put(keyFor(header), encodeRlp([encoded(header.raw), totalDifficulty]))
-  }
-
-  putBlock({ header, raw }: Block, totalDifficulty: bigint, senders: readonly Address[]): void {
-    this.putHeader(header, totalDifficulty)
-    this.bodies.put(keyFor(header), bodyOfBlock(raw))
-    this.senderLists.put(keyFor(header), Buffer.concat(senders))
-  }
-
-  /** For a block that was downloaded with its receipts, and not executed. */
-  putDownloaded(id: BlockId, rawBody: Bytes, slimReceipts: Bytes): void {
-    this.bodies.put(keyFor(id), rawBody)
-    this.receiptLists.put(keyFor(id), slimReceipts)
-  }
-
-  /** Whether the block went through import with its signatures checked, rather than being downloaded as history. */
-  hasSenders(id: BlockId): boolean {
-    return this.senderLists.get(keyFor(id)) !== undefined
-  }
-
-  hasChanges(id: BlockId): boolean {
-    return this.changeLists.get(keyFor(id)) !== undefined
-  }
-
-  putResults(id: BlockId, receipts: readonly Receipt[], changes: readonly AccountChange[]): void {
-    this.receiptLists.put(keyFor(id), encodeSlimReceipts(receipts))
-    this.changeLists.put(keyFor(id), encodeChanges(changes))
-  }
-
-  deleteChanges(id: BlockId): void {
-    this.changeLists.delete(keyFor(id))
-  }
-
-  markCanonical(id: BlockId): void {
-    this.canonical.put(encodeNumber(id.number), id.hash)
-    this.sideBlocks.delete(keyFor(id))
-  }
-
-  markSide(id: BlockId): void {
-    if (this.canonicalHash(id.number)?.equals(id.hash)) this.canonical.delete(encodeNumber(id.number))
-    this.sideBlocks.put(keyFor(id), EMPTY_BYTES)
-  }
-
-  /** Side blocks with numbers in [first, last], lowest first. */
-  sideBlocksIn(first: number, last: number, limit?: number): BlockId[] {
-    const entries = this.sideBlocks.range({ start: encodeNumber(first), end: encodeNumber(last + 1), limit })
-    return Array.from(entries, ({ key }) => ({ number: decodeNumber(key), hash: key.subarray(NUMBER_BYTES) }))
-  }
-
-  deleteSideBlock(id: BlockId): void {
-    const tables = [this.sideBlocks, this.headers, this.bodies, this.senderLists, this.receiptLists, this.changeLists]
-    for (const table of tables) table.delete(keyFor(id))
-    this.numbers.delete(id.hash)
-  }
-
-  transactionIndexer(): SortedWrites {
-    return new SortedWrites(this.transactions)
-  }
-
-  indexTransactions(indexer: SortedWrites, number: number, transactions: readonly Transaction[]): void {
-    for (const [index, tx] of transactions.entries())
-      indexer.put(keyOf(tx.hash), encodeNumber(number, encodeNumber(index)))
-  }
-
-  unindexTransactions(transactions: readonly Transaction[]): void {
-    for (const tx of transactions) this.transactions.delete(tx.hash)
+    throw partDamaged(summary, part)
   }
 }

@@ -6,60 +6,65 @@ import { DecodeError } from '../primitives/rlp-decode.ts'
 import { assert, expectDefined, KeelsonError } from '../runtime/errors.ts'
 import type { StateBatch, StateWants } from '../state/state-download.ts'
 import { MAX_NUMBER } from '../store/keys.ts'
+import type { Context } from './block-intake.ts'
+import { type BlockRecord, newRecord } from './block-record.ts'
+import { branchOf } from './branch.ts'
 import { CanonicalMove } from './canonical-move.ts'
 import type { ChainStore } from './chain-store.ts'
 import { overtakes, totalDifficultyOf } from './fork-choice.ts'
 import type { Commit } from './importer.ts'
 import { stored } from './meta.ts'
-import { branchOf } from './past-states.ts'
 import type { StoredChain } from './reader.ts'
+import type { RecentWriter } from './recent/recent-writer.ts'
 import { type Reason, reasonFor, undecodable, unknownParent } from './refusal.ts'
+import { transactionHashesOf } from './transaction-index.ts'
 import type { ChainUpdate, HistoryBlock, ImportResult, TrustedHeaders } from './types.ts'
+
+type Tally = { -readonly [Count in keyof ImportResult]: ImportResult[Count] }
 
 /** Keeps each commit of a long rewind to a few seconds. */
 const ABANDON_STEP_BLOCKS = 10_000
 /** Few enough decoded headers that they die young. */
 const TRUSTED_STRETCH = 256
 
-/** The chain thread's side of `DownloadWriter`. */
+/** The chain thread's side of `DownloadWriter`. Nothing here is executed, so it goes straight to the tables, in batches. */
 export class DownloadImporter {
   private readonly store: ChainStore
   private readonly chain: StoredChain
   private readonly engine: ConsensusEngine
+  private readonly journal: RecentWriter
   private readonly onCommit: (commit: Commit) => void
 
-  constructor(
-    store: ChainStore,
-    { chain, engine }: { chain: StoredChain; engine: ConsensusEngine },
-    onCommit: (commit: Commit) => void,
-  ) {
-    this.store = store
+  constructor({ chain, engine }: Context, journal: RecentWriter, onCommit: (commit: Commit) => void) {
+    this.store = chain.store
     this.chain = chain
     this.engine = engine
+    this.journal = journal
     this.onCommit = onCommit
   }
 
   /** The seals have been checked. */
   importHistory(blocks: readonly HistoryBlock[]): ImportResult {
-    const tally = { imported: 0, known: 0, transactions: 0, gasUsed: 0n }
-    let reason: Reason | undefined
-    this.moveHistory((move) => {
+    return this.moveHistory((move) => {
+      const tally: Tally = { imported: 0, known: 0, transactions: 0, gasUsed: 0n }
       for (const input of blocks) {
         const header = this.chain.decodeAndKeep(input.header)
-        const isNew = !this.store.blocks.locate(header.hash)
-        const outcome = isNew ? this.verifyAndStore(header, input) : undefined
-        if (outcome && 'kind' in outcome) {
-          reason = outcome
-          return
+        const status = this.chain.status(header.hash)
+        const isNew = status === undefined || status === 'stale' || status === 'stored'
+        const verified = isNew ? this.verify(header, input) : undefined
+        if (verified && 'kind' in verified)
+          return { ...tally, refusal: { ...verified, index: tally.imported + tally.known } }
+        tally[verified ? 'imported' : 'known']++
+        tally.transactions += verified?.transactions.length ?? 0
+        if (verified && header.parentHash.equals(move.head.hash)) {
+          move.advance(header, verified.transactions, verified.record)
+          continue
         }
-        tally[isNew ? 'imported' : 'known']++
-        tally.transactions += outcome?.transactions.length ?? 0
-        if (isNew && header.parentHash.equals(move.head.hash)) move.advance(header, outcome?.transactions ?? [])
-        else if (overtakes(header, move.head, this.chain, this.engine)) this.switchTo(move, header)
-        else if (isNew) this.store.blocks.markSide(header)
+        if (verified) this.store.blocks.put(verified.record)
+        if (overtakes(header, move.head, this.chain, this.engine)) this.switchTo(move, header)
       }
+      return tally
     })
-    return { ...tally, refusal: reason && { ...reason, index: tally.imported + tally.known } }
   }
 
   trustHeaders(trusted: TrustedHeaders): void {
@@ -78,8 +83,9 @@ export class DownloadImporter {
       for (const raw of trusted.headers) {
         header = decodeHeader(raw)
         totalDifficulty += header.difficulty
-        blocks.putHeader(header, totalDifficulty)
-        if (known === undefined || header.parentHash.equals(move.head.hash)) move.advance(header, [])
+        const record = newRecord(header, { status: 'header', rulebook: chain.rulebooks.current, totalDifficulty }, {})
+        if (known === undefined || header.parentHash.equals(move.head.hash)) move.advance(header, [], record)
+        else blocks.put(record)
         noteTrusted(header)
       }
       this.switchTo(move, header)
@@ -104,15 +110,15 @@ export class DownloadImporter {
       if (!state.storedRoot().equals(pivot.stateRoot) || download.wantedCode(1).length > 0) {
         throw new KeelsonError('STATE_INCOMPLETE', `the state of block ${pivot.number} is not all there`)
       }
-      const move = new CanonicalMove(this.store, this.chain, this.chain.historyHead())
+      const move = new CanonicalMove(this.store, this.chain.historyHead().number)
       this.switchTo(move, pivot)
-      move.flush()
-      for (const marker of ['head', 'oldestState', 'oldestTrie'] as const) meta.set(marker, pivot.number)
+      move.finish()
+      for (const marker of ['head', 'oldestState'] as const) meta.set(marker, pivot.number)
       this.endDownload()
     })
     // The blocks before the pivot are too many to list.
-    if (pivot.number > 0)
-      this.onCommit({ stored: [], update: { reverted: [], applied: [idOf(pivot)], head: idOf(pivot) } })
+    const update = { reverted: [], applied: [idOf(pivot)], head: idOf(pivot) }
+    if (pivot.number > 0) this.onCommit({ stored: [], update, backlog: 'none' })
   }
 
   abandonState(): void {
@@ -120,11 +126,8 @@ export class DownloadImporter {
     if (this.headersOnly) throw new KeelsonError('WRONG_SYNC_MODE', "the data directory holds a light client's headers")
     while (this.chain.historyHead().number > 0) {
       this.moveHistory((move) => {
-        for (let i = 0; i < ABANDON_STEP_BLOCKS && move.head.number > 0; i++) {
-          const dropped = move.head
-          move.retreat()
-          this.store.blocks.deleteSideBlock(dropped)
-        }
+        for (let i = 0; i < ABANDON_STEP_BLOCKS && move.head.number > 0; i++)
+          this.store.blocks.deleteSideBlock(move.retreat())
       })
     }
     this.write(() => {
@@ -132,6 +135,7 @@ export class DownloadImporter {
       this.store.state.write(this.chain.states.genesis(this.chain.genesis).diff)
       this.endDownload()
     })
+    for (const segments of [this.store.blocks.lasting, this.store.blocks.undo]) segments.dropBelow(MAX_NUMBER)
   }
 
   private get headersOnly(): boolean {
@@ -140,14 +144,14 @@ export class DownloadImporter {
 
   /** The first write of a download marks the state as incomplete. */
   private write<T>(work: () => T): T {
-    const { database, meta } = this.store
-    return database.write(() => {
-      if (!this.chain.states.isStateless()) {
-        if (meta.get('head') > 0 || meta.get('oldestState') > 0) {
-          throw new KeelsonError('HAS_STATE', 'only a chain that has executed no blocks can download its state')
-        }
-        meta.set('historyHead', 0)
-      }
+    const { chain, store } = this
+    const starts = !chain.states.isStateless()
+    if (starts && (chain.head().number > 0 || chain.oldestState() > 0)) {
+      throw new KeelsonError('HAS_STATE', 'only a chain that has executed no blocks can download its state')
+    }
+    this.journal.settle()
+    return store.write(() => {
+      if (starts) store.meta.set('historyHead', 0)
       return work()
     })
   }
@@ -178,7 +182,7 @@ export class DownloadImporter {
     const { blocks, logs, meta } = this.store
     for (let number = move.head.number; number >= Math.max(1, this.chain.oldestState()); number--) {
       logs.remove(number)
-      blocks.markSide(stored(blocks.locate(number), `header ${number}`))
+      blocks.markSide(stored(this.chain.locate(number), `header ${number}`))
     }
     this.deleteSideBlocks()
     for (const marker of ['safe', 'finalized'] as const) meta.set(marker, undefined)
@@ -187,7 +191,7 @@ export class DownloadImporter {
   }
 
   private deleteSideBlocks(): void {
-    for (const side of this.store.blocks.sideBlocksIn(0, MAX_NUMBER - 1)) this.store.blocks.deleteSideBlock(side)
+    for (const side of this.store.blocks.sideBlocksIn(0)) this.store.blocks.deleteSideBlock(side)
   }
 
   private endDownload(): void {
@@ -195,45 +199,57 @@ export class DownloadImporter {
     this.store.meta.set('historyHead', undefined)
     this.store.meta.setStateProgress(undefined)
     this.store.download.forgetWants()
-    // They have receipts, and so would pass for executed.
+    // None of them can be executed, with no state before the pivot's.
     this.deleteSideBlocks()
   }
 
-  private moveHistory(work: (move: CanonicalMove) => void): void {
-    const update = this.write((): ChainUpdate | undefined => {
-      const move = new CanonicalMove(this.store, this.chain, this.chain.historyHead())
-      work(move)
-      move.flush()
-      this.store.meta.set('historyHead', move.head.number)
-      if (!this.headersOnly || !move.hasMoved) return undefined
-      this.store.meta.set('head', move.head.number)
-      return move.update()
+  private moveHistory<Result>(work: (move: CanonicalMove) => Result): Result {
+    const { meta } = this.store
+    const [result, update] = this.write((): [Result, ChainUpdate?] => {
+      const move = new CanonicalMove(this.store, meta.get('historyHead'))
+      const outcome = work(move)
+      const moved = move.finish()
+      meta.set('historyHead', move.head.number)
+      if (!this.headersOnly || !move.hasMoved) return [outcome]
+      meta.set('head', move.head.number)
+      return [outcome, moved]
     })
-    if (update) this.onCommit({ stored: update.applied, update })
+    if (update) this.onCommit({ stored: update.applied, update, backlog: 'none' })
+    return result
   }
 
-  private verifyAndStore(header: Header, { data }: HistoryBlock): Reason | Block | undefined {
+  private verify(header: Header, { data }: HistoryBlock): Reason | { record: BlockRecord; transactions: Key[] } {
     assert(this.headersOnly === (data === undefined), 'a block comes with its body, except for a light client')
-    const parent = this.chain.header(header.parentHash)
+    const { chain, engine } = this
+    // A stale parent must come again itself.
+    const parent = chain.status(header.parentHash) === 'stale' ? undefined : chain.header(header.parentHash)
     if (!parent) return unknownParent(header)
     let block: Block | undefined
     try {
-      this.engine.verifyHeader(header, parent, this.chain)
+      engine.verifyHeader(header, parent, chain)
       block = data && decodeBlock(joinBlock(header.raw, data.body))
-      if (block) this.engine.verifyBody(block, this.chain)
+      if (block) engine.verifyBody(block, chain)
     } catch (error) {
       return error instanceof DecodeError
-        ? undecodable(error, this.chain.config, () => header.raw, header)
+        ? undecodable(error, chain.config, () => header.raw, header)
         : reasonFor(error, header)
     }
-    this.store.blocks.putHeader(header, totalDifficultyOf(parent, this.chain) + header.difficulty)
-    if (data) this.store.blocks.putDownloaded(header, data.body, data.receipts)
-    return block
+    const totalDifficulty = totalDifficultyOf(parent, chain) + header.difficulty
+    const verdict = {
+      status: data ? 'downloaded' : 'header',
+      rulebook: chain.rulebooks.current,
+      totalDifficulty,
+    } as const
+    return {
+      record: newRecord(header, verdict, data ?? {}),
+      transactions: block?.transactions.map(({ hash }) => keyOf(hash)) ?? [],
+    }
   }
 
   private switchTo(move: CanonicalMove, target: Header): void {
     const branch = stored(branchOf(this.chain, target), `an ancestor of block ${target.number}`)
     while (move.head.number > branch.fork.number) move.retreat()
-    for (const header of branch.blocks) move.advance(header, this.chain.block(header.hash)?.transactions ?? [])
+    for (const header of branch.blocks)
+      move.advance(header, transactionHashesOf(stored(this.chain.record(header.hash), `block ${header.number}`)))
   }
 }

@@ -1,16 +1,20 @@
 import { withKeyRegistry } from '../accountkey/registry.ts'
 import { EMPTY_ACCOUNT } from '../primitives/account.ts'
-import { type Block, createBlock } from '../primitives/block.ts'
+import { type Block, bodyOfBlock, createBlock } from '../primitives/block.ts'
 import { EMPTY_BYTES, toHex } from '../primitives/bytes.ts'
 import { findConfigConflict } from '../primitives/config-conflict.ts'
 import type { Genesis } from '../primitives/genesis.ts'
 import { createHeader } from '../primitives/header.ts'
+import { encodeSlimReceipts } from '../primitives/receipt.ts'
 import { KeelsonError } from '../runtime/errors.ts'
 import type { BlockState } from '../state/block-state.ts'
+import { encodeChanges } from '../state/changes.ts'
 import { createMemoryState } from '../state/memory-state.ts'
+import { newRecord } from './block-record.ts'
 import type { ChainStore } from './chain-store.ts'
 import { FORMAT_VERSION, stored } from './meta.ts'
 import { StoredChain } from './reader.ts'
+import { UNKNOWN_RULEBOOK } from './rulebooks.ts'
 import type { ChainReader } from './types.ts'
 
 function genesisState({ config, alloc }: Genesis): BlockState {
@@ -22,18 +26,26 @@ function genesisBlock(genesis: Genesis, state: BlockState = genesisState(genesis
   return createBlock(header, { transactions: [], uncles: [], withdrawals: header.withdrawalsRoot && [] })
 }
 
-/** Starts the chain in an empty database. */
-export function writeGenesis(store: ChainStore, genesis: Genesis): void {
+/**
+ * Starts the chain in an empty database.
+ * @param salt for the layers' fingerprints. Whoever sends transactions must not be able to guess it
+ */
+export function writeGenesis(store: ChainStore, genesis: Genesis, salt: number): void {
   const state = genesisState(genesis)
-  const block = genesisBlock(genesis, state)
-  if (block.header.number !== 0) throw new KeelsonError('BAD_GENESIS', 'a genesis must have the block number 0')
-  store.database.write(() => {
+  const { header, raw } = genesisBlock(genesis, state)
+  if (header.number !== 0) throw new KeelsonError('BAD_GENESIS', 'a genesis must have the block number 0')
+  const record = newRecord(
+    header,
+    { status: 'executed', rulebook: UNKNOWN_RULEBOOK, totalDifficulty: header.difficulty },
+    { body: bodyOfBlock(raw), receipts: encodeSlimReceipts([]), changes: encodeChanges(state.changes()) },
+  )
+  store.write(() => {
     store.state.write(state.diff)
-    store.blocks.putBlock(block, block.header.difficulty, [])
-    store.blocks.putResults(block.header, [], state.changes())
-    store.blocks.markCanonical(block.header)
+    store.blocks.putCanonical(record)
     store.meta.setConfig(genesis.config)
-    for (const marker of ['head', 'oldestState', 'oldestTrie'] as const) store.meta.set(marker, 0)
+    for (const marker of ['head', 'oldestState', 'journalStart', 'layer', 'rulebook'] as const)
+      store.meta.set(marker, 0)
+    store.meta.set('layerSalt', salt)
     store.meta.set('format', FORMAT_VERSION)
   })
 }
@@ -64,5 +76,5 @@ export function updateGenesis(store: ChainStore, genesis: Genesis): void {
   const head = chain.historyHead()
   const conflict = findConfigConflict(chain.config, genesis.config, head, chain.totalDifficulty(head.hash))
   if (conflict) throw new KeelsonError('CONFIG_CONFLICT', `the genesis does not fit the stored chain: ${conflict}`)
-  store.database.write(() => store.meta.setConfig(genesis.config))
+  store.write(() => store.meta.setConfig(genesis.config))
 }

@@ -1,91 +1,60 @@
-import type { ConsensusEngine } from '../consensus/engine.ts'
-import { executeBlock } from '../execution/block.ts'
-import { type Block, decodeBlock, decodeBlockHeader } from '../primitives/block.ts'
-import { type Address, type Bytes, type Hash, isZero, type Key, keyOf, toHex } from '../primitives/bytes.ts'
+import { type Hash, toHex } from '../primitives/bytes.ts'
 import { type BlockId, type Header, idOf } from '../primitives/header.ts'
-import { withRecoveredKeys } from '../primitives/klaytn-signing.ts'
-import type { Receipt } from '../primitives/receipt.ts'
 import { expectDefined, KeelsonError } from '../runtime/errors.ts'
-import { LruCache } from '../runtime/lru.ts'
-import { MiB } from '../runtime/units.ts'
-import { BlockState } from '../state/block-state.ts'
-import { ProvenSource } from '../state/proven-source.ts'
-import type { StateSource } from '../state/source.ts'
-import { asDamage, StorageError } from '../store/database.ts'
-import { MAX_NUMBER } from '../store/keys.ts'
-import { blockHashesFor } from './block-hashes.ts'
-import { splitAddresses } from './block-store.ts'
-import type { ChainStore } from './chain-store.ts'
-import { overtakes, totalDifficultyOf } from './fork-choice.ts'
-import { type BlockEffect, HeadMove, type HeadMoveOptions } from './head-move.ts'
-import { stored } from './meta.ts'
-import { verifyOutcome } from './outcome.ts'
-import { branchOf, verifyReplay } from './past-states.ts'
-import { type Precheck, precheck } from './precheck.ts'
+import { asDamage } from '../store/database.ts'
+import type { SignedBlock } from './block-executor.ts'
+import { BlockIntake, type CheckedBlock, type Context } from './block-intake.ts'
+import { type Branch, branchOf } from './branch.ts'
+import { overtakes } from './fork-choice.ts'
 import type { StoredChain } from './reader.ts'
-import { noState, type Reason, reasonFor, tooDeep, unknownParent } from './refusal.ts'
-import { SharedSenders } from './shared-senders.ts'
+import type { Backlog } from './recent/flush-policy.ts'
+import type { RecentWriter } from './recent/recent-writer.ts'
+import { noState, type Reason, tooDeep, unknownParent, unsupportedFork } from './refusal.ts'
 import type { ChainUpdate, ForkChoice, ImportOptions, ImportResult, Refusal } from './types.ts'
 
-export interface CheckedBlock {
-  readonly raw: Bytes
-  readonly precheck: Precheck
-  /** Where other threads put the senders that the precheck left. */
-  readonly shared?: SharedArrayBuffer | undefined
+export interface WriteOptions {
+  /** How many blocks keep their undo records. Infinite for an archive. */
+  readonly stateHistory: number
+  /** How much of the journal one flush takes. */
+  readonly flushBytes: number
 }
 
 /** What one commit did. */
 export interface Commit {
   readonly stored: readonly BlockId[]
   readonly update: ChainUpdate | undefined
+  readonly backlog: Backlog
 }
 
-interface Execution extends BlockEffect {
-  readonly receipts: readonly Receipt[]
-}
-
-interface NewBlock {
-  readonly block: Block
-  readonly senders: Pick<readonly Address[], 'at'>
+/** A commit that is being made. */
+interface Pending {
+  readonly stored: BlockId[]
+  update?: ChainUpdate | undefined
 }
 
 type Tally = { -readonly [Count in keyof Omit<ImportResult, 'refusal'>]: ImportResult[Count] }
-
-/** Carries a refusal out of a database write, so that the write is rolled back. */
-class Refused extends Error {
-  readonly block: BlockId
-  readonly reason: Reason
-
-  constructor(block: BlockId, reason: Reason) {
-    super(reason.message)
-    this.block = block
-    this.reason = reason
-  }
-}
+type Markers = Omit<ForkChoice, 'head'>
 
 /** Several seconds of execution: a stop or a crash loses no more work than that. */
 const MAX_COMMIT_GAS = 1_000_000_000n
-/** Holds the effects of a few side blocks, so that choosing one as the head does not hash its tries again. */
-const SIDE_EFFECTS_BYTES = 64 * MiB
+const MAX_COMMIT_BLOCKS = 1024
+/** After the history is shortened, it shrinks this much faster than the head moves, so a mistake can be caught. */
+const MAX_EXTRA_PRUNED_BLOCKS = 256
 
-/** The only code that writes the chain. It is synchronous, and runs in a thread of its own. */
+/** Decides where each block goes, and is the only code that moves the head. It is synchronous, and runs in its own thread. */
 export class Importer {
-  private readonly store: ChainStore
+  private readonly context: Context
   private readonly chain: StoredChain
-  private readonly engine: ConsensusEngine
-  private readonly options: HeadMoveOptions
+  private readonly journal: RecentWriter
+  private readonly intake: BlockIntake
+  private readonly options: WriteOptions
   private readonly onCommit: (commit: Commit) => void
-  private readonly sideEffects = new LruCache<Key, BlockEffect>(SIDE_EFFECTS_BYTES, ({ diff }) => 2 * diff.bytes + 1024)
 
-  constructor(
-    store: ChainStore,
-    { chain, engine }: { chain: StoredChain; engine: ConsensusEngine },
-    options: HeadMoveOptions,
-    onCommit: (commit: Commit) => void,
-  ) {
-    this.store = store
-    this.chain = chain
-    this.engine = engine
+  constructor(context: Context, journal: RecentWriter, options: WriteOptions, onCommit: (commit: Commit) => void) {
+    this.context = context
+    this.chain = context.chain
+    this.journal = journal
+    this.intake = new BlockIntake(context, journal)
     this.options = options
     this.onCommit = onCommit
   }
@@ -95,12 +64,10 @@ export class Importer {
     const done = (): number => tally.imported + tally.known
     if (this.chain.states.isStateless()) return { ...tally, refusal: { ...noState(), index: 0 } }
     while (done() < blocks.length) {
-      const rest = blocks.slice(done())
-      const end = this.commit(rest.length, (move, storedNow) =>
-        this.importRun(rest, head === 'auto', move, storedNow, tally),
-      )
-      if (end.refused) return { ...tally, refusal: { ...end.refused, index: done() } }
-      const failure = end.overtaking && this.switchTo(end.overtaking)
+      const run = blocks.slice(done(), done() + MAX_COMMIT_BLOCKS)
+      const { refused, overtaking } = this.commit((pending) => this.importRun(run, head === 'auto', pending, tally))
+      if (refused) return { ...tally, refusal: { ...refused, index: done() } }
+      const failure = overtaking && this.commit((pending) => this.switchTo(overtaking, {}, pending))
       if (failure) return { ...tally, refusal: { ...failure, index: done() - 1 } }
     }
     return tally
@@ -110,228 +77,121 @@ export class Importer {
     if (this.chain.states.isStateless()) return { ...noState(), index: 0 }
     const target = this.chain.header(choice.head)
     if (!target) throw new KeelsonError('UNKNOWN_BLOCK', `block ${toHex(choice.head)} is not stored`)
-    const failure = this.switchTo(target, () => {
-      for (const marker of ['safe', 'finalized'] as const) {
-        const hash = choice[marker]
-        if (hash) this.store.meta.set(marker, this.canonicalNumber(marker, hash))
-      }
-    })
+    const failure = this.commit((pending) => this.switchTo(target, choice, pending))
     return failure && { ...failure, index: 0 }
   }
 
-  private commit<T>(expectedBlocks: number, work: (move: HeadMove, storedNow: BlockId[]) => T): T {
-    const storedNow: BlockId[] = []
-    const { result, update } = this.store.database.write(() => {
-      const move = new HeadMove(this.store, this.chain, this.options, expectedBlocks)
-      try {
-        return { result: work(move, storedNow), update: move.finish() }
-      } catch (error) {
-        throw asDamage(error, 'a record')
-      }
-    })
-    if (update || storedNow.length > 0) this.onCommit({ stored: storedNow, update })
+  /** Every commit plans the flush that is due, so this is one with nothing else in it. */
+  planFlush(): void {
+    this.commit(() => {})
+  }
+
+  private commit<T>(work: (pending: Pending) => T): T {
+    const pending: Pending = { stored: [] }
+    let result: T
+    try {
+      result = this.journal.commit(() => work(pending))
+    } catch (error) {
+      throw asDamage(error, 'a record')
+    }
+    this.onCommit({ stored: pending.stored, update: pending.update, backlog: this.journal.backlog })
     return result
   }
 
-  /** Takes as many of the blocks as can share one commit. */
+  /** Takes as many of the blocks as can share one commit: those that extend the head, or else side blocks. */
   private importRun(
     blocks: readonly CheckedBlock[],
     movesHead: boolean,
-    move: HeadMove,
-    storedNow: BlockId[],
+    pending: Pending,
     tally: Tally,
-  ): { refused?: Reason; overtaking?: Header } {
-    const gasLimit = tally.gasUsed + MAX_COMMIT_GAS
+  ): { refused?: Reason | undefined; overtaking?: Header | undefined } {
+    const { chain, engine } = this.context
+    const [gasLimit, byteLimit] = [tally.gasUsed + MAX_COMMIT_GAS, chain.recent.extent.end + this.options.flushBytes]
+    const branch: Branch = { fork: chain.head(), blocks: [] }
+    let [refused, overtaking]: [Reason?, Header?] = []
     for (const input of blocks) {
-      if (tally.gasUsed >= gasLimit) break
-      const next = this.admit(input)
-      if ('kind' in next) return { refused: next }
-      const header = 'block' in next ? next.block.header : next
-      const extendsHead = movesHead && header.parentHash.equals(move.head.hash)
-      // A side branch reads its state from the database, so what this commit holds in memory must get there first.
-      if (!extendsHead && move.hasMoved) break
+      const next = this.intake.admit(input)
+      if ('kind' in next) {
+        refused = next
+        break
+      }
+      const [header, tip] = ['block' in next ? next.block.header : next, branch.blocks.at(-1) ?? branch.fork]
+      const extendsHead = movesHead && header.parentHash.equals(tip.hash)
+      // A side block is judged against the head, which must move first.
+      if (!extendsHead && tip !== branch.fork) break
       if ('block' in next) {
-        const refused = extendsHead ? this.extend(move, next) : this.storeSide(next)
-        if (refused) return { refused }
-        storedNow.push(idOf(header))
-        tally.imported++
+        refused = extendsHead ? this.intake.add(next, tip, this.intake.layerAfter(tip)).refused : this.addSide(next)
+        if (refused) break
+        pending.stored.push(idOf(header))
         tally.transactions += next.block.transactions.length
         tally.gasUsed += header.gasUsed
-      } else {
-        // After a rewind, the blocks that come again share a commit as new ones do.
-        if (extendsHead && this.store.blocks.hasChanges(header)) this.advanceStored(move, header)
-        tally.known++
       }
-      if (movesHead && overtakes(header, move.head, this.chain, this.engine)) return { overtaking: header }
+      tally['block' in next ? 'imported' : 'known']++
+      if (extendsHead && ('block' in next || this.hasRun(header))) branch.blocks.push(header)
+      else if (movesHead && overtakes(header, tip, chain, engine)) overtaking = header
+      if (overtaking || tally.gasUsed >= gasLimit || chain.recent.extent.end >= byteLimit) break
     }
-    return {}
+    if (branch.blocks.length > 0) this.moveHead(branch, {}, pending)
+    return { refused, overtaking }
   }
 
-  /** Sorts an input into a new block, the header of a stored one, or a refusal. */
-  private admit({ raw, precheck: earlier, shared }: CheckedBlock): NewBlock | Header | Reason {
-    if (earlier.status === 'refused') return earlier.reason
-    if (earlier.status !== 'known') {
-      const block = decodeBlock(raw)
-      if (this.chain.isImported(block.header)) return block.header
-      const { keys } = earlier
-      const transactions = keys && block.transactions.map((tx, index) => withRecoveredKeys(tx, keys[index]))
-      const senders =
-        earlier.status === 'passed'
-          ? splitAddresses(earlier.senders)
-          : new SharedSenders(expectDefined(shared, 'memory for the senders'), block.transactions)
-      return { block: transactions ? { ...block, transactions } : block, senders }
-    }
-    // It was stored when it was checked, but perhaps only as downloaded history, or it has been pruned since.
-    const header = decodeBlockHeader(raw)
-    if (this.chain.isImported(header)) return header
-    return this.admit({
-      raw,
-      precheck: precheck(raw, { chain: this.chain, engine: this.engine }, { skipKnown: false }),
-    })
-  }
-
-  private extend(move: HeadMove, next: NewBlock): Reason | undefined {
-    try {
-      const execution = this.verifyAndStore(next, move.head, () => move.state) as Execution
-      move.advance(next.block, execution)
-      return undefined
-    } catch (error) {
-      return reasonFor(error, next.block.header)
-    }
-  }
-
-  private storeSide(next: NewBlock): Reason | undefined {
+  /** It is executed at once if its branch is recent and has run so far. */
+  private addSide(next: SignedBlock): Reason | undefined {
+    const { chain, intake } = this
     const { header } = next.block
-    const parent = this.chain.header(header.parentHash)
+    const parent = chain.header(header.parentHash)
     if (!parent) return unknownParent(header)
-    if (parent.number < this.chain.oldestState()) return tooDeep(header, this.chain.oldestState())
-    try {
-      const parentWasExecuted = this.store.blocks.receipts(parent) !== undefined
-      const execution = this.verifyAndStore(next, parent, () =>
-        parentWasExecuted ? this.chain.states.findWithTrie(parent) : undefined,
-      )
-      this.store.blocks.markSide(header)
-      if (!execution) return undefined
-      this.store.state.writeCode(execution.diff)
-      this.sideEffects.set(keyOf(header.hash), execution)
-      this.chain.states.rememberBranch(header, execution.diff)
-      return undefined
-    } catch (error) {
-      return reasonFor(error, header)
+    if (parent.number < chain.oldestState()) return tooDeep(header, chain.oldestState())
+    const runs = (chain.isCanonical(parent) || this.hasRun(parent)) && chain.states.isRecent(parent)
+    return intake.add(next, parent, runs ? intake.layerAfter(parent) : undefined).refused
+  }
+
+  /** Takes the head to any stored block, or leaves it where it was. */
+  private switchTo(target: Header, markers: Markers, pending: Pending): Reason | undefined {
+    const { chain, intake } = this
+    const branch = branchOf(chain, target)
+    if (!branch || branch.fork.number < chain.oldestState()) return tooDeep(target, chain.oldestState())
+    for (const [index, header] of branch.blocks.entries()) {
+      const refused = this.hasRun(header) ? undefined : intake.addAgain(header, branch.blocks[index - 1] ?? branch.fork)
+      if (refused?.kind === 'invalid') intake.dropBranch(header)
+      if (refused) return refused
     }
+    this.moveHead(branch, markers, pending)
+    return undefined
   }
 
-  /** Writes nothing unless the block passes. With no state to run on, it is stored unexecuted. */
-  private verifyAndStore(
-    next: NewBlock,
-    parent: Header,
-    parentState: () => StateSource | undefined,
-  ): Execution | undefined {
-    const { block, senders } = next
-    this.engine.verifyHeader(block.header, parent, this.chain)
-    this.engine.verifyBody(block, this.chain)
-    const source = parentState()
-    const execution = source && this.execute(next, parent, source)
-    const allSenders = block.transactions.map((_, index) => senders.at(index) as Address)
-    this.store.blocks.putBlock(block, totalDifficultyOf(parent, this.chain) + block.header.difficulty, allSenders)
-    if (execution) this.store.blocks.putResults(block.header, execution.receipts, execution.changes)
-    return execution
+  /** Whether a block has been executed, under rules that still hold and that this release has. */
+  private hasRun(header: Header): boolean {
+    return this.chain.status(header.hash) === 'executed' && !unsupportedFork(this.chain.config, header.timestamp)
   }
 
-  /** State is read unchecked, for speed. So a block is blamed only if it fails again on state that is proven. */
-  private execute(next: NewBlock, parent: Header, source: StateSource): Execution {
-    const hashes = blockHashesFor(this.chain, next.block.header)
-    const blockHash = (number: number): Hash => {
-      const hash = hashes(number)
-      return stored(isZero(hash) ? undefined : hash, `the hash of block ${number}`)
+  /** Every block of the branch has run. */
+  private moveHead(branch: Branch, markers: Markers, pending: Pending): void {
+    const { chain } = this
+    const { fork, blocks } = branch
+    const [old, head] = [chain.head().number, blocks.at(-1) ?? fork]
+    const marked = (marker: keyof Markers): number | undefined => {
+      const [hash, before] = [markers[marker], chain.marker(marker)]
+      if (hash) return this.numberOn(branch, marker, hash)
+      return before !== undefined && before <= fork.number ? before : undefined
     }
-    try {
-      return this.executeOn(next, parent, source, blockHash)
-    } catch (error) {
-      if (error instanceof StorageError) throw error
-      return this.executeOn(next, parent, new ProvenSource(source, parent.stateRoot), blockHash)
-    }
+    const [safe, finalized, kept] = [marked('safe'), marked('finalized'), chain.oldestState()]
+    // A rewind never shortens the history, even that of an archive that was opened without its flag.
+    const allowance = blocks.length > 0 ? blocks.length + MAX_EXTRA_PRUNED_BLOCKS : 0
+    const oldestState = Math.max(kept, Math.min(head.number - this.options.stateHistory, kept + allowance))
+    const reverted = Array.from({ length: old - fork.number }, (_, i) =>
+      expectDefined(chain.locate(old - i), 'a block'),
+    )
+    this.journal.setHead(this.intake.layerAfter(head), { safe, finalized, oldestState })
+    if (reverted.length + blocks.length > 0) pending.update = { reverted, applied: blocks.map(idOf), head: idOf(head) }
   }
 
-  private executeOn(
-    { block, senders }: NewBlock,
-    parent: Header,
-    source: StateSource,
-    blockHash: (number: number) => Hash,
-  ): Execution {
-    const { header } = block
-    const state = new BlockState(source, parent.stateRoot)
-    const outcome = executeBlock(block, senders, this.engine.rewards(header, block.uncles), state, {
-      config: this.chain.config,
-      beneficiary: this.engine.beneficiary(header),
-      blockHash,
-    })
-    verifyOutcome(header, outcome, state)
-    return { receipts: outcome.receipts, changes: state.changes(), diff: state.diff }
-  }
-
-  /** One commit that takes the head to any stored block, or leaves it where it was. */
-  private switchTo(target: Header, beforeCommit?: () => void): Reason | undefined {
-    const branch = branchOf(this.chain, target)
-    if (!branch || branch.fork.number < this.chain.oldestState()) return tooDeep(target, this.chain.oldestState())
-    try {
-      this.commit(branch.blocks.length, (move) => {
-        while (move.head.number > branch.fork.number) move.retreat()
-        for (const header of branch.blocks) this.advanceStored(move, header)
-        beforeCommit?.()
-      })
-      return undefined
-    } catch (error) {
-      if (!(error instanceof Refused)) throw error
-      this.store.database.write(() => this.deleteWithDescendants(error.block))
-      return error.reason
-    }
-  }
-
-  private deleteWithDescendants(bad: BlockId): void {
-    const { blocks } = this.store
-    const deleted = new Set([keyOf(bad.hash)])
-    blocks.deleteSideBlock(bad)
-    for (const side of blocks.sideBlocksIn(bad.number + 1, MAX_NUMBER - 1)) {
-      const { parentHash } = stored(this.chain.header(side.hash), `header ${side.number}`)
-      if (!deleted.has(keyOf(parentHash))) continue
-      deleted.add(keyOf(side.hash))
-      blocks.deleteSideBlock(side)
-    }
-  }
-
-  private advanceStored(move: HeadMove, header: Header): void {
-    const block = stored(this.chain.block(header.hash), `block ${header.number}`)
-    // An effect in memory may come from a write that was rolled back, so only the database says what was executed.
-    const effect = this.store.blocks.hasChanges(header)
-      ? (this.sideEffects.get(keyOf(header.hash)) ?? this.replay(move, header))
-      : this.executeStored(move, block)
-    this.sideEffects.delete(keyOf(header.hash))
-    move.advance(block, effect)
-  }
-
-  private replay(move: HeadMove, header: Header): BlockEffect {
-    const changes = stored(this.store.blocks.changes(header), `the undo record of block ${header.number}`)
-    const state = new BlockState(move.state, move.head.stateRoot)
-    state.replay(changes, 'after')
-    verifyReplay(state, header)
-    return { changes, diff: state.diff }
-  }
-
-  private executeStored(move: HeadMove, block: Block): BlockEffect {
-    const senders = stored(this.chain.senders(block.header.hash), `the senders of block ${block.header.number}`)
-    try {
-      const execution = this.execute({ block, senders }, move.head, move.state)
-      this.store.blocks.putResults(block.header, execution.receipts, execution.changes)
-      return execution
-    } catch (error) {
-      throw new Refused(block.header, reasonFor(error, block.header))
-    }
-  }
-
-  private canonicalNumber(role: string, hash: Hash): number {
-    const id = this.store.blocks.locate(hash)
-    if (id && this.chain.isCanonical(id)) return id.number
+  private numberOn({ fork, blocks }: Branch, role: string, hash: Hash): number {
+    const id = this.chain.locate(hash)
+    const isOn =
+      id &&
+      (id.number <= fork.number ? this.chain.isCanonical(id) : blocks[id.number - fork.number - 1]?.hash.equals(hash))
+    if (id && isOn) return id.number
     throw new KeelsonError('BAD_FORK_CHOICE', `the ${role} block ${toHex(hash)} is not an ancestor of the head`)
   }
 }

@@ -69,13 +69,13 @@ export class LogIndex {
     deleteRange(this.vectors, { start: encodeNumber(Math.floor(number / SECTION_BLOCKS)) })
   }
 
-  *search(first: number, last: number, head: number, terms: LogTerms, bloomAt: BloomAt): Iterable<number> {
+  /** @param indexed the last block of the chain that the index follows */
+  *search(first: number, end: number, indexed: number, terms: LogTerms, bloomAt: BloomAt): Iterable<number> {
     const query = queryOf(terms)
-    const end = Math.min(last, head)
     for (let number = Math.max(first, 0); number <= end; ) {
       const section = Math.floor(number / SECTION_BLOCKS)
       const start = section * SECTION_BLOCKS
-      const whole = start + SECTION_BLOCKS - 1 <= head
+      const whole = start + SECTION_BLOCKS - 1 <= indexed
       const matches = whole ? this.matchSection(section, query) : undefined
       const stop = Math.min(end, start + SECTION_BLOCKS - 1)
       for (; number <= stop && matches !== 0n; number++) {

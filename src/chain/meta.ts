@@ -5,23 +5,39 @@ import { type Database, damaged, StorageError, type Table } from '../store/datab
 import { decodeNumber, encodeNumber } from '../store/keys.ts'
 
 /** Raise it, with a migration, whenever stored bytes change their meaning. Its own record must keep its form. */
-export const FORMAT_VERSION = 1
+export const FORMAT_VERSION = 2
 
-/** The numbers that describe a stored chain. Most are canonical block numbers. */
+/**
+ * The numbers that describe the tables. Most are canonical block numbers. While the journal has a head, that says where
+ * the chain's head, safe and finalized blocks and oldest state are.
+ */
 export type Marker =
   | 'format'
+  /** The block whose state the tables hold. */
   | 'head'
   | 'safe'
   | 'finalized'
   /** The oldest state that undo records reach back to. For a light client, where its unbroken headers start. */
   | 'oldestState'
-  /** The oldest state whose trie nodes are kept. */
-  | 'oldestTrie'
+  /** The position in the journal up to which it has been flushed. */
+  | 'journalStart'
+  /** The ID of the last layer that was flushed. */
+  | 'layer'
+  | 'layerSalt'
+  /** The number of today's rules. */
+  | 'rulebook'
   /** The last block downloaded without its state. While it is set, the database holds no complete state. */
   | 'historyHead'
   /** Set for a light client, whose head follows its headers. */
   | 'headersOnly'
 
+/** All that decides whether a block is valid. */
+export interface Rulebook {
+  readonly config: ChainConfig
+  readonly fakePow: boolean
+}
+
+const RULEBOOKS_KEY = Buffer.from('rulebooks')
 const CONFIG_KEY = Buffer.from('config')
 const PROGRESS_KEY = Buffer.from('stateProgress')
 
@@ -65,6 +81,14 @@ export class ChainMeta {
   setConfig(config: ChainConfig): void {
     const value = Buffer.from(JSON.stringify(config, tag))
     if (!this.table.get(CONFIG_KEY)?.equals(value)) this.table.put(CONFIG_KEY, value)
+  }
+
+  rulebooks(): Rulebook[] {
+    return JSON.parse(this.table.get(RULEBOOKS_KEY)?.toString() ?? '[]', untag)
+  }
+
+  setRulebooks(rulebooks: readonly Rulebook[]): void {
+    this.table.put(RULEBOOKS_KEY, Buffer.from(JSON.stringify(rulebooks, tag)))
   }
 
   /** The downloader's note of how far the state has come. */

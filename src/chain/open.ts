@@ -1,3 +1,4 @@
+import { randomInt } from 'node:crypto'
 import { totalmem } from 'node:os'
 import { join } from 'node:path'
 import { createEngine } from '../consensus/create.ts'
@@ -7,15 +8,18 @@ import type { Genesis } from '../primitives/genesis.ts'
 import type { Environment } from '../runtime/environment.ts'
 import { KeelsonError } from '../runtime/errors.ts'
 import { GiB, MiB } from '../runtime/units.ts'
-import { type Database, damaged } from '../store/database.ts'
+import { type Database, damaged, type FiledDatabase } from '../store/database.ts'
 import { openLmdb } from '../store/lmdb.ts'
 import { lockDirectory } from '../store/lock.ts'
 import { createMemoryDatabase } from '../store/memory.ts'
+import { withTableFolders } from '../store/table-folders.ts'
 import { type ChainStore, openChainStore } from './chain-store.ts'
 import { updateGenesis, writeGenesis } from './genesis.ts'
-import type { Commit } from './importer.ts'
+import type { Commit, WriteOptions } from './importer.ts'
 import type { JobRunner } from './jobs.ts'
 import { StoredChain } from './reader.ts'
+import { RecentWriter } from './recent/recent-writer.ts'
+import { adoptRules } from './rulebooks.ts'
 import type { ChainReader, ChainWriter, DownloadWriter } from './types.ts'
 import type { Workers } from './workers.ts'
 import { QueuedWriter } from './writer.ts'
@@ -38,7 +42,7 @@ export interface ChainOptions {
   readonly ethashCacheDir?: string | undefined
   /** How many blocks keep their undo records. `Infinity` makes an archive. */
   readonly stateHistory?: number | undefined
-  /** Memory for state that waits to be written. By default a share of what the process may use. */
+  /** Memory for a flush of the journal. By default a share of what the process may use. */
   readonly cacheBytes?: number | undefined
   /** Keeps an index of trie nodes by hash, which serving fast sync needs. Left as it is when undefined. */
   readonly indexNodes?: boolean | undefined
@@ -64,11 +68,19 @@ export function defaultCacheBytes(limit = process.constrainedMemory(), machine =
   return Math.min(512 * MiB, Math.floor(Math.min(limit || machine, machine) / 8))
 }
 
+function writeOptions({
+  stateHistory = DEFAULT_STATE_HISTORY,
+  cacheBytes = defaultCacheBytes(),
+}: ChainOptions): WriteOptions {
+  // A flush holds its layers, and several times as much in changed pages.
+  return { stateHistory, flushBytes: cacheBytes / 8 }
+}
+
 /** Opens a chain, or changes nothing and throws `DATADIR_IN_USE`, `NEWER_FORMAT`, `GENESIS_MISMATCH` and the like. */
 export async function openChain(options: ChainOptions, environment: Environment): Promise<Chain> {
   const { path } = options
   const lock = path === undefined ? undefined : await lockDirectory(path)
-  let database: Database | undefined
+  let database: FiledDatabase | undefined
   const release = async (): Promise<void> => {
     await database?.close()
     await lock?.release()
@@ -76,10 +88,11 @@ export async function openChain(options: ChainOptions, environment: Environment)
   try {
     database =
       path === undefined
-        ? (options.database ?? createMemoryDatabase())
+        ? withTableFolders(options.database ?? createMemoryDatabase())
         : openLmdb(path, { mapBytes: INITIAL_MAP_BYTES })
     const store = openChainStore(database)
     await settleGenesis(store, options)
+    adoptRules(store, options.fakePow ?? false)
     settleKind(store, options)
     return await startChain(store, options, environment, release)
   } catch (error) {
@@ -88,29 +101,37 @@ export async function openChain(options: ChainOptions, environment: Environment)
   }
 }
 
-async function settleGenesis(store: ChainStore, { genesis, defaultGenesis }: ChainOptions): Promise<void> {
-  if (store.meta.holdsChain()) return genesis && updateGenesis(store, genesis)
+async function settleGenesis(store: ChainStore, { genesis, defaultGenesis, path }: ChainOptions): Promise<void> {
+  if (store.meta.holdsChain()) {
+    store.journal.recover(store.meta.get('journalStart'))
+    return genesis && updateGenesis(store, genesis)
+  }
   if ([...store.database.tables.values()].some((table) => table.size().entries > 0)) {
     throw damaged('it holds records, but not its format')
   }
   const first = genesis ?? (await defaultGenesis?.())
   if (!first) throw new KeelsonError('NO_CHAIN', 'the data directory holds no chain: run `keelson init GENESIS.json`')
-  writeGenesis(store, first)
+  writeGenesis(store, first, path === undefined ? 0 : randomInt(2 ** 30))
+  store.journal.recover(0)
 }
 
-function settleKind({ database, meta, state }: ChainStore, { headersOnly, indexNodes }: ChainOptions): void {
+function settleKind(store: ChainStore, options: ChainOptions): void {
+  const { meta, state } = store
+  const { headersOnly, indexNodes } = options
   const isLight = meta.find('headersOnly') !== undefined
   if (headersOnly !== undefined && headersOnly !== isLight) {
-    if (meta.get('head') > 0 || (meta.find('historyHead') ?? 0) > 0) {
+    const chain = new StoredChain(store)
+    if (chain.historyHead().number > 0) {
       const holds = isLight ? "a light client's headers: use --syncmode light, or" : 'a full chain: for a light client,'
       throw new KeelsonError('WRONG_SYNC_MODE', `the data directory holds ${holds} pick another --datadir`)
     }
-    database.write(() => {
+    new RecentWriter(store, chain.recent, writeOptions(options).flushBytes).settle()
+    store.write(() => {
       for (const marker of ['headersOnly', 'historyHead'] as const) meta.set(marker, headersOnly ? 0 : undefined)
     })
   }
   if (indexNodes !== undefined && indexNodes !== state.nodeIndex.enabled)
-    database.write(() => state.indexNodes(indexNodes))
+    store.write(() => state.indexNodes(indexNodes))
 }
 
 /** Ethash takes seconds to make each epoch's cache. After a merge, a light client checks no seals. */
@@ -124,15 +145,9 @@ async function startChain(
   environment: Environment,
   release: () => Promise<void>,
 ): Promise<Chain> {
-  const {
-    path,
-    threads = true,
-    fakePow,
-    stateHistory = DEFAULT_STATE_HISTORY,
-    cacheBytes = defaultCacheBytes(),
-  } = options
+  const { path, threads = true, fakePow } = options
   const ethash = { fakePow, ethashCacheDir: options.ethashCacheDir ?? (path && join(path, 'ethash')) }
-  const writes = { stateHistory, bufferBytes: cacheBytes / 2 }
+  const writes = writeOptions(options)
   const chain = new StoredChain(store)
   const engine = createEngine(chain.config, { ...ethash, clock: environment.clock })
   const report = (commit: Commit): void => writer.report(commit)
@@ -143,10 +158,10 @@ async function startChain(
     const setup = { path, ethash, writes, preloadsKzg: !options.headersOnly && options.preloadsKzg?.(chain) }
     workers = (await import('./threads.ts')).threadedWorkers(setup, environment.log, report)
     if (options.headersOnly && hasQuickSeals(chain.config)) {
-      workers = (await import('./header-workers.ts')).withHeadersInThread(workers, store, { chain, engine }, report)
+      workers = (await import('./header-workers.ts')).withHeadersInThread(workers, { chain, engine }, writes, report)
     }
   } else {
-    workers = (await import('./in-thread.ts')).inThreadWorkers(store, { chain, engine }, writes, report)
+    workers = (await import('./in-thread.ts')).inThreadWorkers({ chain, engine }, writes, report)
   }
   const writer = new QueuedWriter(chain, workers, environment)
 

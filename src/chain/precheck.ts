@@ -14,7 +14,7 @@ import { verifyBodyMatches } from './body.ts'
 import { defineJob, type JobContext } from './jobs.ts'
 import { type Reason, reasonFor, undecodable, unknownParent, unsupportedFork } from './refusal.ts'
 import { badSignature } from './shared-senders.ts'
-import type { Refusal } from './types.ts'
+import type { ChainReader, Refusal } from './types.ts'
 
 /** What `recoverKeys` gives for each transaction of Klaytn's types, by its index. */
 type RecoveredKeys = readonly (Bytes | undefined)[]
@@ -54,6 +54,8 @@ function recoverAllKeys({ header, transactions }: Block, config: ChainConfig): R
   })
 }
 
+const isChecked = (chain: ChainReader, { hash }: Header): boolean => (chain.status(hash) ?? 'stale') !== 'stale'
+
 export function precheck(
   raw: Bytes,
   { chain, engine }: JobContext,
@@ -64,7 +66,7 @@ export function precheck(
   try {
     header = decodeBlockHeader(raw)
     // The same header with another body is not the stored block, and must be refused.
-    if (skipKnown && chain.rawBlock(header.hash)?.equals(raw)) return { status: 'known' }
+    if (skipKnown && isChecked(chain, header) && chain.rawBlock(header.hash)?.equals(raw)) return { status: 'known' }
     block = decodeBlock(raw)
   } catch (error) {
     return { status: 'refused', reason: undecodable(error, chain.config, () => readList(raw).raw(), header) }
@@ -92,7 +94,7 @@ function* newHeaders(raws: readonly Bytes[], decode: (raw: Bytes) => Header, { c
     } catch {
       return
     }
-    if (!chain.rawHeader(header.hash)) yield header
+    if (!isChecked(chain, header)) yield header
   }
 }
 
@@ -121,7 +123,7 @@ export const precheckHeaders = defineJob(
       const reason = refuseHeader(
         raw,
         chain.config,
-        (header) => void (chain.rawHeader(header.hash) ?? engine.verifySeal(header)),
+        (header) => void (isChecked(chain, header) || engine.verifySeal(header)),
       )
       if (reason) return { ...reason, index }
     }

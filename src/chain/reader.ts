@@ -17,43 +17,62 @@ import { recoverSender } from '../primitives/transaction-codec.ts'
 import type { StateReader, WorldState } from '../primitives/world-state.ts'
 import { LruCache } from '../runtime/lru.ts'
 import { BlockState } from '../state/block-state.ts'
-import type { AccountChange } from '../state/changes.ts'
-import { hashedKey, readerOf, type StateSource, trieOf } from '../state/source.ts'
+import { type AccountChange, decodeChanges } from '../state/changes.ts'
+import { pin, pinnedSource, pinnedValues } from '../state/pinned.ts'
+import { hashedKey, type OrderedSource, readerOf, type StateSource, trieOf } from '../state/source.ts'
 import { asDamage } from '../store/database.ts'
 import { openLmdb } from '../store/lmdb.ts'
 import { lookUp } from '../trie/lookup.ts'
+import { type BlockRecord, type Part, readPart } from './block-record.ts'
 import { type ChainStore, openChainStore } from './chain-store.ts'
-import { type Marker, stored } from './meta.ts'
-import { PastStates, stateUnavailable } from './past-states.ts'
-import { ServedStates } from './served-states.ts'
-import type { AccountProof, BlockRef, ChainReader, LogTerms, ServedState, StateDownloadStatus } from './types.ts'
+import { stored } from './meta.ts'
+import { RecentChain } from './recent/recent-chain.ts'
+import { ServedStates } from './recent/served-states.ts'
+import { States, stateUnavailable } from './recent/states.ts'
+import { Rulebooks } from './rulebooks.ts'
+import { splitAddresses } from './shared-senders.ts'
+import type {
+  AccountProof,
+  BlockRef,
+  BlockStatus,
+  ChainReader,
+  LogTerms,
+  ServedState,
+  StateDownloadStatus,
+} from './types.ts'
 
 /** Enough for the longest side branch, and for a search of the logs that the index does not cover yet. */
 const HEADER_CACHE_ENTRIES = 2048
 
+/** The chain as one whole: its newest blocks and their layers from the journal, and the rest from the tables. */
 export class StoredChain implements ChainReader {
   readonly config: ChainConfig
   readonly genesis: Header
-  readonly states: PastStates
+  readonly rulebooks: Rulebooks
+  readonly recent: RecentChain
+  readonly states: States
   readonly store: ChainStore
   private readonly served: ServedStates
   /** Spares decoding only. Whether a block is stored is always asked of the database. */
   private readonly decoded = new LruCache<Key, Header>(HEADER_CACHE_ENTRIES)
+  private readonly version = (): number => this.recent.version
 
   constructor(store: ChainStore) {
     this.store = store
     this.config = store.meta.config()
+    this.rulebooks = new Rulebooks(store.meta)
+    this.recent = new RecentChain(store)
     this.genesis = this.canonicalHeader(0)
-    this.states = new PastStates(store, this)
-    this.served = new ServedStates(store, this, this.states)
+    this.states = new States(store, this.recent, this)
+    this.served = new ServedStates(store, this.recent, this)
   }
 
   head(): Header {
-    return this.canonicalHeader(this.store.meta.get('head'))
+    return this.canonicalHeader(this.headNumber())
   }
 
   historyHead(): Header {
-    return this.marked('historyHead') ?? this.head()
+    return this.canonicalHeader(this.store.meta.find('historyHead') ?? this.headNumber())
   }
 
   stateDownload(): StateDownloadStatus | undefined {
@@ -74,7 +93,14 @@ export class StoredChain implements ChainReader {
     return this.marked('finalized')
   }
 
+  marker(name: 'safe' | 'finalized'): number | undefined {
+    const { head } = this.recent
+    return head ? head[name] : this.store.meta.find(name)
+  }
+
   canonicalHash(number: number): Hash | undefined {
+    const { head } = this.recent
+    if (head && number > head.junction) return head.applied[number - head.junction - 1]?.block.hash
     return this.store.blocks.canonicalHash(number)
   }
 
@@ -82,16 +108,33 @@ export class StoredChain implements ChainReader {
     return this.canonicalHash(number)?.equals(hash) ?? false
   }
 
-  header(ref: BlockRef): Header | undefined {
-    return this.read(ref, (id) => {
-      const key = keyOf(id.hash)
-      let header = this.decoded.get(key)
-      if (!header) {
-        header = decodeHeader(copyOf(stored(this.store.blocks.header(id), `header ${id.number}`).raw))
-        this.decoded.set(key, header)
-      }
-      return header
+  locate(ref: BlockRef): BlockId | undefined {
+    if (typeof ref === 'number') {
+      const hash = this.canonicalHash(ref)
+      return hash && { number: ref, hash }
+    }
+    const recent = this.recent.block(ref)
+    const number = recent === undefined ? this.store.blocks.numberOf(ref) : recent?.number
+    if (number === undefined) return undefined
+    const id = { number, hash: ref }
+    // A side block expires with the undo records, though only a flush deletes it.
+    return number > (this.recent.head?.oldestState ?? -1) || this.isCanonical(id) ? id : undefined
+  }
+
+  record(ref: BlockRef): BlockRecord | undefined {
+    return this.read(ref, (record) => record)
+  }
+
+  status(ref: BlockRef): BlockStatus | undefined {
+    return this.read(ref, (record) => {
+      const holds = this.rulebooks.stillHold(record, () => this.decode(record)) || this.isCanonical(record)
+      return holds ? record.status : 'stale'
     })
+  }
+
+  header(ref: BlockRef): Header | undefined {
+    const id = this.locate(ref)
+    return id && (this.decoded.get(keyOf(id.hash)) ?? this.readAt(id, (record) => this.decode(record)))
   }
 
   /** Decodes a header that is about to be stored, so that reading it back need not. */
@@ -107,77 +150,79 @@ export class StoredChain implements ChainReader {
   }
 
   block(ref: BlockRef): Block | undefined {
-    return this.read(ref, (id) => {
-      const raw = this.joined(id)
+    return this.read(ref, (record) => {
+      const raw = joined(record)
       return raw && decodeBlock(raw)
     })
   }
 
   uncles(hash: Hash): readonly Header[] | undefined {
     if (this.header(hash)?.unclesHash.equals(EMPTY_UNCLES_HASH)) return []
-    return this.read(hash, (id) => {
-      const body = this.store.blocks.body(id)
-      return body && decodeBody(body).uncles
-    })
+    return this.part(hash, 'body', (body) => decodeBody(body).uncles)
   }
 
   rawHeader(ref: BlockRef): Bytes | undefined {
-    return this.read(ref, (id) => this.store.blocks.header(id)?.raw)
+    return this.read(ref, (record) => record.rawHeader())
   }
 
   rawBody(ref: BlockRef): Bytes | undefined {
-    return this.read(ref, (id) => this.store.blocks.body(id))
+    return this.part(ref, 'body', (raw) => raw)
   }
 
   rawBlock(ref: BlockRef): Bytes | undefined {
-    return this.read(ref, (id) => this.joined(id))
+    return this.read(ref, joined)
   }
 
   totalDifficulty(ref: BlockRef): bigint | undefined {
-    return this.read(ref, (id) => this.store.blocks.header(id)?.totalDifficulty)
+    return this.record(ref)?.totalDifficulty
   }
 
   receipts(ref: BlockRef): Receipt[] | undefined {
-    return this.read(ref, (id) => {
-      const raw = this.store.blocks.receipts(id)
-      return raw && decodeSlimReceipts(raw)
-    })
+    return this.part(ref, 'receipts', decodeSlimReceipts)
   }
 
   rawReceipts(ref: BlockRef): Bytes | undefined {
-    return this.read(ref, (id) => this.store.blocks.receipts(id))
+    return this.part(ref, 'receipts', (raw) => raw)
   }
 
   senders(ref: BlockRef): Address[] | undefined {
-    const recovered = (): Address[] | undefined =>
-      this.block(ref)?.transactions.map((tx) => recoverSender(tx) ?? ZERO_ADDRESS)
-    return this.read(ref, (id) => this.store.blocks.senders(id) ?? recovered())
+    const recorded = this.part(ref, 'senders', splitAddresses)
+    return recorded ?? this.block(ref)?.transactions.map((tx) => recoverSender(tx) ?? ZERO_ADDRESS)
   }
 
   findTransaction(hash: Hash): { number: number; index: number } | undefined {
-    return this.store.blocks.findTransaction(hash)
+    const { head, layers } = this.recent
+    const recent = head && layers.transaction(hash, head.layer)
+    if (recent && this.isCanonical(recent.block)) return { number: recent.block.number, index: recent.index }
+    const older = this.store.transactions.find(hash)
+    return older && older.number <= (head?.junction ?? older.number) ? older : undefined
   }
 
   blocksWithLogs(first: number, last: number, terms: LogTerms): Iterable<number> {
-    const { logs, meta } = this.store
-    return logs.search(first, last, meta.get('head'), terms, (number) => this.canonicalHeader(number).logsBloom)
+    const head = this.headNumber()
+    const bloomAt = (number: number): Bytes => this.canonicalHeader(number).logsBloom
+    return this.store.logs.search(first, Math.min(last, head), this.recent.head?.junction ?? head, terms, bloomAt)
   }
 
   oldestState(): number {
-    return this.store.meta.get('oldestState')
+    return this.recent.head?.oldestState ?? this.store.meta.get('oldestState')
   }
 
   changes(ref: BlockRef): AccountChange[] | undefined {
-    return this.read(ref, (id) => this.store.blocks.changes(id))
+    const id = this.locate(ref)
+    return id && (id.number === 0 || id.number > this.oldestState())
+      ? this.part(ref, 'changes', decodeChanges)
+      : undefined
   }
 
   state(ref: BlockRef): StateReader {
-    return readerOf(this.states.values(this.headerForState(ref)))
+    const header = this.headerForState(ref)
+    return readerOf(pinnedValues(pin(this.version, () => this.states.values(header))))
   }
 
   scratchState(ref: BlockRef): WorldState {
     const header = this.headerForState(ref)
-    return new BlockState(this.states.withTrie(header), header.stateRoot)
+    return new BlockState(this.pinnedWithTrie(header), header.stateRoot)
   }
 
   prove(ref: BlockRef, address: Address, slots: readonly Hash[]): AccountProof {
@@ -197,25 +242,22 @@ export class StoredChain implements ChainReader {
   }
 
   servedState(root: Hash): ServedState | undefined {
-    return this.served.byRoot(root)
+    const header = this.states.isStateless() ? undefined : this.served.blockWithRoot(root)
+    const source = header && this.states.findWithTrie(header) && this.pinnedWithTrie(header)
+    return source && { source, entries: source.entries }
   }
 
   stateSource(ref: BlockRef): StateSource | undefined {
     const header = this.header(ref)
-    return header && this.states.findWithTrie(header)
+    return header && this.states.findWithTrie(header) && this.pinnedWithTrie(header)
   }
 
   code(codeHash: Hash): Bytes | undefined {
-    return this.store.state.code(codeHash)
+    return this.recent.layers.code(keyOf(codeHash)) ?? this.store.state.code(codeHash)
   }
 
   trieNode(hash: Hash): Bytes | undefined {
-    return this.served.byHash(hash)
-  }
-
-  /** Whether import has nothing to add to what is stored of this block. */
-  isImported(id: BlockId): boolean {
-    return this.store.blocks.hasSenders(id) || this.isCanonical(id)
+    return this.states.isStateless() ? undefined : this.served.nodeByHash(hash)
   }
 
   refresh(): void {
@@ -226,24 +268,41 @@ export class StoredChain implements ChainReader {
     return this.store.database.close()
   }
 
-  private read<T>(ref: BlockRef, read: (id: BlockId) => T): T | undefined {
-    const id = this.store.blocks.locate(ref)
+  private headNumber(): number {
+    return this.recent.head?.layer.block.number ?? this.store.meta.get('head')
+  }
+
+  private read<T>(ref: BlockRef, read: (record: BlockRecord) => T): T | undefined {
+    const id = this.locate(ref)
+    return id && this.readAt(id, read)
+  }
+
+  private readAt<T>(id: BlockId, read: (record: BlockRecord) => T): T {
     try {
-      return id && read(id)
+      return read(stored(this.recent.block(id.hash) ?? this.store.blocks.find(id), `block ${id.number}`))
     } catch (error) {
-      throw asDamage(error, `a record of block ${id?.number}`)
+      throw asDamage(error, `a record of block ${id.number}`)
     }
   }
 
-  private joined(id: BlockId): Bytes | undefined {
-    const header = this.store.blocks.header(id)
-    const body = this.store.blocks.body(id)
-    return header && body && joinBlock(header.raw, body)
+  private part<T>(ref: BlockRef, part: Part, decode: (bytes: Bytes) => T): T | undefined {
+    return this.read(ref, (record) => {
+      const bytes = readPart(record, part)
+      return bytes && decode(bytes)
+    })
   }
 
-  private marked(marker: Marker): Header | undefined {
-    const number = this.store.meta.find(marker)
+  private decode(record: BlockRecord): Header {
+    return this.decoded.get(keyOf(record.hash)) ?? this.decodeAndKeep(record.rawHeader())
+  }
+
+  private marked(marker: 'safe' | 'finalized'): Header | undefined {
+    const number = this.marker(marker)
     return number === undefined ? undefined : this.canonicalHeader(number)
+  }
+
+  private pinnedWithTrie(header: Header): OrderedSource {
+    return pinnedSource(pin(this.version, () => this.states.withTrie(header)))
   }
 
   private headerForState(ref: BlockRef): Header {
@@ -251,6 +310,11 @@ export class StoredChain implements ChainReader {
     if (!header) throw stateUnavailable(`block ${typeof ref === 'number' ? ref : `0x${keyOf(ref)}`} is not known`)
     return header
   }
+}
+
+function joined(record: BlockRecord): Bytes | undefined {
+  const body = readPart(record, 'body')
+  return body && joinBlock(record.rawHeader(), body)
 }
 
 /** Reads the chain in the folder `path`, beside whichever thread or process is writing it. */

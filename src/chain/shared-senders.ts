@@ -13,6 +13,12 @@ export function badSignature(index: number): InvalidBlockError {
   return new InvalidBlockError('execution', 'BAD_SIGNATURE', `transaction ${index} has a bad signature`)
 }
 
+export function splitAddresses(joined: Bytes): Address[] {
+  return Array.from({ length: joined.length / ADDRESS_BYTES }, (_, i) =>
+    joined.subarray(i * ADDRESS_BYTES, (i + 1) * ADDRESS_BYTES),
+  )
+}
+
 export function memoryForSenders(count: number): SharedArrayBuffer {
   return new SharedArrayBuffer(FLAG_BYTES + count * (FLAG_BYTES + ADDRESS_BYTES))
 }

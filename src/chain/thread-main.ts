@@ -6,8 +6,6 @@ import { systemClock } from '../runtime/clock.ts'
 import { assert } from '../runtime/errors.ts'
 import { importModule } from '../runtime/import-module.ts'
 import { builtFile } from '../runtime/package-files.ts'
-import type { Database } from '../store/database.ts'
-import { DraftDatabase } from '../store/draft.ts'
 import { openLmdb } from '../store/lmdb.ts'
 import { openChainStore } from './chain-store.ts'
 import type { Commit } from './importer.ts'
@@ -18,7 +16,7 @@ import { serveJobs, threadSetup } from './thread-serve.ts'
 import { behindGate } from './write-gate.ts'
 import type { WriterContext } from './write-jobs.ts'
 
-const { path, ethash, writes, drafts, gate, preloadsKzg } = threadSetup as ThreadSetup
+const { path, ethash, writes, gate, preloadsKzg } = threadSetup as ThreadSetup
 const guarded = <T>(work: () => T): T => (gate ? behindGate(gate, work) : work())
 
 if (gate) {
@@ -26,13 +24,8 @@ if (gate) {
   parentPort?.postMessage(lifeline, [lifeline])
 }
 
-function openDatabase(): Database {
-  if (writes && drafts) return new DraftDatabase(openLmdb(path, { readOnly: true }), writes.bufferBytes / 4)
-  return openLmdb(path, { readOnly: !writes })
-}
-
 // Opening a table is a write too.
-const store = guarded(() => openChainStore(openDatabase()))
+const store = guarded(() => openChainStore(openLmdb(path, { readOnly: !gate })))
 const chain = new StoredChain(store)
 const engine = createEngine(chain.config, { ...ethash, clock: systemClock })
 const commits: Commit[] = []
@@ -41,7 +34,7 @@ async function createContext(): Promise<JobContext | WriterContext> {
   if (!writes) return { chain, engine }
   if (preloadsKzg) (await import('../primitives/kzg.ts')).kzg()
   const { createWriterContext } = await import('./writer-context.ts')
-  return createWriterContext(store, { chain, engine }, writes, (commit) => commits.push(commit))
+  return createWriterContext({ chain, engine }, writes, (commit) => commits.push(commit))
 }
 
 const context = await createContext()

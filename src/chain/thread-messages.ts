@@ -2,17 +2,16 @@ import { deserialize, serialize } from 'node:v8'
 import type { EthashOptions } from '../consensus/ethash/engine.ts'
 import { copyOf } from '../primitives/bytes.ts'
 import type { WireError } from '../runtime/wire-error.ts'
-import type { HeadMoveOptions } from './head-move.ts'
-import type { Commit } from './importer.ts'
+import type { Commit, WriteOptions } from './importer.ts'
 import type { WriteGate } from './write-gate.ts'
 
-/** What a thread is started with. Only the chain and draft threads have `writes` and the fields after it. */
+/** What a thread is started with. */
 export interface ThreadSetup {
   readonly path: string
   readonly ethash: EthashOptions
-  readonly writes?: HeadMoveOptions | undefined
-  /** Its writes go to a draft, and it only reads the database. */
-  readonly drafts?: boolean | undefined
+  /** Only the chain thread has these. */
+  readonly writes?: WriteOptions | undefined
+  /** Only a thread that may write the tables has one. */
   readonly gate?: WriteGate | undefined
   /** Starts at once and loads the KZG library, which would otherwise hold up some block for seconds. */
   readonly preloadsKzg?: boolean | undefined
@@ -37,11 +36,6 @@ export function pack(message: JobRequest | JobReply): ArrayBuffer {
 
 export function unpack<Message extends JobRequest | JobReply>(packed: ArrayBuffer): Message {
   return deserialize(Buffer.from(packed))
-}
-
-/** Unpacked buffers are views of their whole message. This gives a part of it memory of its own. */
-export function detach<Part>(part: Part): Part {
-  return deserialize(serialize(part))
 }
 
 /** Shared memory cannot be serialised, so it travels beside the bytes. */

@@ -3,11 +3,10 @@ import type { Log } from '../runtime/log.ts'
 import { builtFile } from '../runtime/package-files.ts'
 import { MINUTE_MS, SECOND_MS } from '../runtime/units.ts'
 import type { Commit } from './importer.ts'
-import { detach, type ThreadSetup } from './thread-messages.ts'
+import type { ThreadSetup } from './thread-messages.ts'
 import { type PoolOptions, ThreadPool } from './thread-pool.ts'
 import type { Workers } from './workers.ts'
 import { GateKeeper } from './write-gate.ts'
-import { draftImport } from './write-jobs.ts'
 
 /** Beyond this, checking outruns the one thread that executes. */
 const MAX_CHECK_THREADS = 6
@@ -20,7 +19,7 @@ const IDLE_QUERY_THREAD_MS = 20 * SECOND_MS
 const WRITER_YOUNG_GENERATION_MIB = 96
 
 /**
- * One thread that writes, one that drafts its writes, a pool that checks blocks, and a pool for everything else, so that
+ * One thread that executes blocks, one that flushes them, a pool that checks them, and a pool for everything else, so that
  * no query delays a block.
  */
 export function threadedWorkers(setup: ThreadSetup, log: Log, onCommit: (commit: Commit) => void): Workers {
@@ -39,26 +38,22 @@ export function threadedWorkers(setup: ThreadSetup, log: Log, onCommit: (commit:
       onCommit,
       ...options,
     })
-  const keeper = setup.writes && new GateKeeper(log)
-  const writer = pool({ ...setup, gate: keeper?.gate }, { onPort: (lifeline) => keeper?.watch(lifeline) })
+  const keepers: GateKeeper[] = []
+  function gatedPool(own: ThreadSetup, options: Partial<PoolOptions>): ThreadPool {
+    const keeper = setup.writes && new GateKeeper(log)
+    if (keeper) keepers.push(keeper)
+    return pool({ ...own, gate: keeper?.gate }, { ...options, onPort: (lifeline) => keeper?.watch(lifeline) })
+  }
+  const writer = gatedPool(setup, {})
+  const flusher = gatedPool(reading, { minThreads: 0 })
   const checks = pool(reading, { maxThreads: checkers })
   // One more is the spare, which only brief jobs may use.
   const queryThreads = Math.min(cores, MAX_QUERY_THREADS) + 1
   const queries = pool(reading, { maxThreads: queryThreads, idleMs: IDLE_QUERY_THREAD_MS, isBackground: true })
-  const drafted: Commit[] = []
-  const drafts = pool(
-    { ...setup, drafts: true, preloadsKzg: false },
-    { minThreads: 0, onCommit: (commit) => drafted.push(commit) },
-  )
   if (setup.preloadsKzg) writer.warmUp()
   return {
-    async drafter(request) {
-      drafted.length = 0
-      const { writes, result } = await drafts.run(draftImport, request)
-      // Whoever keeps a block's hash must not keep the megabytes of writes that came with it.
-      return { writes, ...detach({ result, commits: drafted.splice(0) }) }
-    },
     writer,
+    flusher,
     checkers,
     jobs: {
       run(job, input, options) {
@@ -69,8 +64,8 @@ export function threadedWorkers(setup: ThreadSetup, log: Log, onCommit: (commit:
       },
     },
     async close() {
-      keeper?.shut()
-      await Promise.all([writer.close(), drafts.close(), checks.close(), queries.close()])
+      for (const keeper of keepers) keeper.shut()
+      await Promise.all([writer.close(), flusher.close(), checks.close(), queries.close()])
     },
   }
 }

@@ -9,14 +9,20 @@ import type { Receipt } from '../primitives/receipt.ts'
 import type { StateReader, WorldState } from '../primitives/world-state.ts'
 import type { Subscribable } from '../runtime/feed.ts'
 import type { AccountChange } from '../state/changes.ts'
-import type { FlatEntry } from '../state/flat-state.ts'
-import type { StateSource } from '../state/source.ts'
+import type { FlatEntry, StateSource } from '../state/source.ts'
 import type { StateBatch, StateWants } from '../state/state-download.ts'
 
 export type { AccountChange, SlotChange } from '../state/changes.ts'
 
 /** A number names a canonical block. A hash finds side branches too, and blocks that a reorg removed. */
 export type BlockRef = number | Hash
+
+/**
+ * How far a block has been checked. `header`: a light client has no more. `downloaded`: it came with its receipts, and
+ * was not executed. `stored`: a side block that has passed every check but execution. `stale`: a side block that was
+ * checked under rules that have changed since, and will be checked again before it is built on or made the head.
+ */
+export type BlockStatus = 'header' | 'downloaded' | 'stored' | 'executed' | 'stale'
 
 export interface AccountProof {
   readonly account: Account | undefined
@@ -55,6 +61,7 @@ export interface ChainReader extends Ancestry {
   finalized(): Header | undefined
   canonicalHash(number: number): Hash | undefined
   isCanonical(block: BlockId): boolean
+  status(ref: BlockRef): BlockStatus | undefined
   header(ref: BlockRef): Header | undefined
   block(ref: BlockRef): Block | undefined
   rawHeader(ref: BlockRef): Bytes | undefined
@@ -75,15 +82,15 @@ export interface ChainReader extends Ancestry {
   oldestState(): number
   /** Undefined outside the state history. */
   changes(ref: BlockRef): AccountChange[] | undefined
-  /** The state after a block. Do not keep it across an `await`. Throws `STATE_UNAVAILABLE`. */
+  /** The state after a block, wherever the head goes. This, and a read once it is gone, throw `STATE_UNAVAILABLE`. */
   state(ref: BlockRef): StateReader
   /** A throwaway copy of that state to build on, with roots, for recent blocks. Throws `STATE_UNAVAILABLE`. */
   scratchState(ref: BlockRef): WorldState
   /** Merkle proofs, for recent blocks. Throws `STATE_UNAVAILABLE`. */
   prove(ref: BlockRef, address: Address, slots: readonly Hash[]): AccountProof
-  /** One of the recent canonical states, for serving it in key order. Do not keep it across an `await`. */
+  /** One of the recent canonical states, for serving it in key order. Do not `await` within an iteration. */
   servedState(root: Hash): ServedState | undefined
-  /** The state after a recent block on any branch, with its trie. Do not keep it across an `await`. */
+  /** The state after a recent block on any branch, with its trie. */
   stateSource(ref: BlockRef): StateSource | undefined
   code(codeHash: Hash): Bytes | undefined
   /** A trie node of a recent state. It finds none unless the chain was opened with `indexNodes`. */
@@ -143,8 +150,8 @@ export interface ForkChoice {
 /** The only way to move the head. Requests take effect in the order they were made. */
 export interface ChainWriter {
   /**
-   * Verifies, executes and stores encoded blocks, parents first. While one call is committed the next is executed
-   * and a third has its signatures checked, so keep three calls in flight when catching up.
+   * Verifies, executes and stores encoded blocks, parents first. While one call is executed the next has its
+   * signatures checked, so keep more than one in flight when catching up.
    */
   importBlocks(blocks: readonly Bytes[], options?: ImportOptions): Promise<ImportResult>
   /**

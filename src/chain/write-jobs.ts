@@ -1,18 +1,18 @@
-// What the chain thread can be asked to do.
+// What the chain thread and the flush thread can be asked to do.
 
 import type { Hash } from '../primitives/bytes.ts'
 import { assert } from '../runtime/errors.ts'
 import type { StateBatch } from '../state/state-download.ts'
-import type { Database } from '../store/database.ts'
-import { applyDraft, DraftDatabase, type DraftWrites } from '../store/draft.ts'
+import type { CheckedBlock } from './block-intake.ts'
 import type { DownloadImporter } from './download-importer.ts'
-import type { CheckedBlock, Importer } from './importer.ts'
+import type { Importer } from './importer.ts'
 import { defineJob, type JobContext } from './jobs.ts'
-import type { ForkChoice, HistoryBlock, ImportOptions, ImportResult, TrustedHeaders } from './types.ts'
+import type { StoredChain } from './reader.ts'
+import { flush } from './recent/flush.ts'
+import type { ForkChoice, HistoryBlock, ImportOptions, TrustedHeaders } from './types.ts'
 
-/** The context of the one thread that may write, and of the one that drafts writes for it. */
+/** The context of the one thread that writes the journal. */
 export interface WriterContext extends JobContext {
-  readonly database: Database
   readonly importer: Importer
   readonly downloads: DownloadImporter
 }
@@ -36,32 +36,14 @@ export const importShared = defineJob(
     writing(context).importer.importBlocks([block], options),
 )
 
-export interface DraftRequest {
-  readonly blocks: readonly CheckedBlock[]
-  readonly options: ImportOptions
-  /** The thread's last draft is the write just before this one, and may not be committed yet. */
-  readonly followsLast: boolean
-}
-
-export interface DraftOutput {
-  readonly result: ImportResult
-  readonly writes: DraftWrites
-}
-
-export const draftImport = defineJob(
-  import.meta.url,
-  'draftImport',
-  ({ blocks, options, followsLast }: DraftRequest, context): DraftOutput => {
-    const { importer, database } = writing(context)
-    assert(database instanceof DraftDatabase, 'drafts are made in their own thread')
-    database.begin(followsLast)
-    return { result: importer.importBlocks(blocks, options), writes: database.finish() }
-  },
+export const planFlush = defineJob(import.meta.url, 'planFlush', (_: undefined, context) =>
+  writing(context).importer.planFlush(),
 )
 
-export const commitDraft = defineJob(import.meta.url, 'commitDraft', (writes: DraftWrites, context) =>
-  applyDraft(writing(context).database, writes),
-)
+export const flushJournal = defineJob(import.meta.url, 'flushJournal', (_: undefined, context) => {
+  const { store, recent } = context.chain as StoredChain
+  flush(store, recent)
+})
 
 export const moveHead = defineJob(import.meta.url, 'moveHead', (choice: ForkChoice, context) =>
   writing(context).importer.setHead(choice),

@@ -2,20 +2,18 @@ import type { Clock } from '../runtime/clock.ts'
 import { KeelsonError } from '../runtime/errors.ts'
 import type { Gauge, Histogram, Metrics } from '../runtime/metrics.ts'
 import { KiB, MiB, SECOND_MS } from '../runtime/units.ts'
-import { type Draft, type DraftedRequest, type Drafter, draftAhead } from './drafting.ts'
 import type { ChainReader } from './types.ts'
-import type { DraftRequest } from './write-jobs.ts'
 
-/** Far above what three calls in flight hold. */
+/** While one batch executes, the next has its signatures checked, and a third is read or downloaded. */
+export const IMPORTS_IN_FLIGHT = 3
+/** Far above what that many calls hold. */
 const MAX_WAITING_BYTES = 512 * MiB
 /** What a request counts for apart from its blocks, so that their number is bounded too. */
 const REQUEST_BYTES = 64 * KiB
 
 const ignore = (): void => {}
 
-type Import = Omit<DraftRequest, 'followsLast'>
-
-/** A pipeline that checks, perhaps drafts, and then writes, each in request order. */
+/** A pipeline that checks and then writes, each in request order. */
 export class WriteQueue {
   private readonly reader: Pick<ChainReader, 'refresh'>
   private readonly clock: Clock
@@ -23,8 +21,6 @@ export class WriteQueue {
   private readonly seconds: Histogram
   private lastCheck: Promise<unknown> = Promise.resolve()
   private lastWrite: Promise<unknown> = Promise.resolve()
-  /** The last request in the queue, if it is drafted. */
-  private lastDrafted: DraftedRequest | undefined
   private waitingBytes = 0
   private closed = false
 
@@ -53,7 +49,6 @@ export class WriteQueue {
     write: (checked: Checked) => Promise<Result>,
   ): Promise<Result> {
     this.throwIfFull()
-    this.lastDrafted = undefined
     const checking = this.lastCheck.then(check)
     this.lastCheck = checking.then(ignore, ignore)
     const writing = this.lastWrite.then(async () => {
@@ -70,40 +65,6 @@ export class WriteQueue {
     this.lastWrite = writing.then(ignore, ignore)
     this.addWaiting(blockBytes + REQUEST_BYTES)
     return writing.finally(() => this.addWaiting(-blockBytes - REQUEST_BYTES))
-  }
-
-  /** `write` must commit the draft, if it is given one, or throw. */
-  async addDrafted<Result>(
-    blockBytes: number,
-    check: () => Promise<Import>,
-    drafter: Drafter,
-    write: (checked: Import, draft: Draft | undefined) => Promise<Result>,
-  ): Promise<Result> {
-    this.throwIfFull()
-    const checking = this.lastCheck.then(check)
-    const draftUnlessClosed: Drafter = (request) => {
-      this.throwIfClosed()
-      return drafter(request)
-    }
-    const draft = draftAhead(draftUnlessClosed, checking, { earlier: this.lastWrite, previous: this.lastDrafted })
-    let isCommitted = false
-    const writing = this.addChecked(
-      blockBytes,
-      () => checking,
-      async (checked) => {
-        const ready = await draft
-        // Without a draft, all of the work is still to do.
-        if (!ready) this.throwIfClosed()
-        const result = await write(checked, ready)
-        isCommitted = ready !== undefined
-        return result
-      },
-    )
-    const request = { draft, committed: this.lastWrite.then(() => isCommitted) }
-    this.lastDrafted = request
-    return writing.finally(() => {
-      if (this.lastDrafted === request) this.lastDrafted = undefined
-    })
   }
 
   /** Lets the write in progress finish, and refuses the rest. */

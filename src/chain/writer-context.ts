@@ -1,21 +1,18 @@
-import type { ConsensusEngine } from '../consensus/engine.ts'
-import type { ChainStore } from './chain-store.ts'
+import type { Context } from './block-intake.ts'
 import { DownloadImporter } from './download-importer.ts'
-import type { HeadMoveOptions } from './head-move.ts'
-import { type Commit, Importer } from './importer.ts'
-import type { StoredChain } from './reader.ts'
+import { type Commit, Importer, type WriteOptions } from './importer.ts'
+import { RecentWriter } from './recent/recent-writer.ts'
 import type { WriterContext } from './write-jobs.ts'
 
 export function createWriterContext(
-  store: ChainStore,
-  context: { chain: StoredChain; engine: ConsensusEngine },
-  writes: HeadMoveOptions,
+  context: Context,
+  writes: WriteOptions,
   onCommit: (commit: Commit) => void,
 ): WriterContext {
+  const journal = new RecentWriter(context.chain.store, context.chain.recent, writes.flushBytes)
   return {
     ...context,
-    database: store.database,
-    importer: new Importer(store, context, writes, onCommit),
-    downloads: new DownloadImporter(store, context, onCommit),
+    importer: new Importer(context, journal, writes, onCommit),
+    downloads: new DownloadImporter(context, journal, onCommit),
   }
 }

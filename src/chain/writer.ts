@@ -1,12 +1,11 @@
 import type { Bytes, Hash } from '../primitives/bytes.ts'
 import type { BlockId } from '../primitives/header.ts'
-import type { Clock } from '../runtime/clock.ts'
 import { Feed } from '../runtime/feed.ts'
-import type { Counter, Gauge, Metrics } from '../runtime/metrics.ts'
+import type { Counter, Gauge } from '../runtime/metrics.ts'
 import { KiB } from '../runtime/units.ts'
 import type { StateBatch, StateWants } from '../state/state-download.ts'
+import { BackgroundFlush, type FlushDeps } from './background-flush.ts'
 import { BlockChecker } from './block-checker.ts'
-import { type Draft, isWorthDrafting } from './drafting.ts'
 import type { Commit } from './importer.ts'
 import type { Job } from './jobs.ts'
 import type {
@@ -25,7 +24,6 @@ import type { Workers } from './workers.ts'
 import {
   abandonState,
   adoptState,
-  commitDraft,
   importChecked,
   importShared,
   moveHead,
@@ -45,10 +43,12 @@ export class QueuedWriter implements ChainWriter, DownloadWriter {
   private readonly reader: ChainReader
   private readonly workers: Workers
   private readonly queue: WriteQueue
+  private readonly flushes: BackgroundFlush
   private readonly checker: BlockChecker
   private readonly meters: { blocks: Counter; gas: Counter; reverted: Counter; head: Gauge }
 
-  constructor(reader: ChainReader, workers: Workers, { clock, metrics }: { clock: Clock; metrics: Metrics }) {
+  constructor(reader: ChainReader, workers: Workers, deps: FlushDeps) {
+    const { metrics } = deps
     this.reader = reader
     this.workers = workers
     this.meters = {
@@ -58,7 +58,8 @@ export class QueuedWriter implements ChainWriter, DownloadWriter {
       head: metrics.gauge({ name: 'chain_head_block', help: 'Number of the head block' }),
     }
     this.meters.head.set(reader.head().number)
-    this.queue = new WriteQueue(reader, { clock, metrics })
+    this.queue = new WriteQueue(reader, deps)
+    this.flushes = new BackgroundFlush(workers, deps)
     this.checker = new BlockChecker(workers, () => this.queue.throwIfClosed())
   }
 
@@ -108,7 +109,8 @@ export class QueuedWriter implements ChainWriter, DownloadWriter {
     return this.enqueue(abandonState, undefined)
   }
 
-  report({ stored, update }: Commit): void {
+  report({ stored, update, backlog }: Commit): void {
+    this.flushes.note(backlog)
     this.reader.refresh()
     for (const block of stored) this.imports.emit(block)
     if (!update) return
@@ -117,8 +119,8 @@ export class QueuedWriter implements ChainWriter, DownloadWriter {
     this.updates.emit(update)
   }
 
-  close(): Promise<void> {
-    return this.queue.close()
+  async close(): Promise<void> {
+    await Promise.all([this.queue.close(), this.flushes.close()])
   }
 
   private enqueue<Input, Output>(job: Job<Input, Output>, input: Input): Promise<Output> {
@@ -127,24 +129,18 @@ export class QueuedWriter implements ChainWriter, DownloadWriter {
 
   private enqueueImport(blocks: readonly Bytes[], options: ImportOptions): Promise<ImportResult> {
     const { queue, checker } = this
-    const { writer, drafter } = this.workers
     const bytes = blocks.reduce((sum, raw) => sum + raw.length, 0)
     // With no other work to overlap, a block at the tip executes while its own senders are recovered.
     if (blocks.length === 1 && bytes >= MIN_OVERLAPPED_BYTES && queue.isIdle) {
       const check = () => checker.loneBlock(blocks[0] as Bytes)
-      return queue.addChecked(bytes, check, (block) => writer.run(importShared, { ...block, options }))
+      return queue.addChecked(bytes, check, (block) => this.whenRoom(importShared, { ...block, options }))
     }
     const check = async () => ({ blocks: await checker.blocks(blocks), options })
-    if (!drafter || !isWorthDrafting(blocks))
-      return queue.addChecked(bytes, check, (checked) => writer.run(importChecked, checked))
-    return queue.addDrafted(bytes, check, drafter, (checked, draft) =>
-      draft ? this.commit(draft) : writer.run(importChecked, checked),
-    )
+    return queue.addChecked(bytes, check, (checked) => this.whenRoom(importChecked, checked))
   }
 
-  private async commit({ writes, commits, result }: Draft): Promise<ImportResult> {
-    await this.workers.writer.run(commitDraft, writes)
-    for (const commit of commits) this.report(commit)
-    return result
+  private async whenRoom<Input, Output>(job: Job<Input, Output>, input: Input): Promise<Output> {
+    await this.flushes.room()
+    return this.workers.writer.run(job, input)
   }
 }

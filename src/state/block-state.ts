@@ -4,7 +4,6 @@ import {
   type Bytes,
   fromKey,
   type Hash,
-  isZero,
   type Key,
   keyOf,
   trimLeadingZeros,
@@ -14,9 +13,10 @@ import { EMPTY_TRIE_ROOT } from '../primitives/keccak.ts'
 import { encodeRlp } from '../primitives/rlp-encode.ts'
 import type { AccountWrite, WorldState } from '../primitives/world-state.ts'
 import { type TrieUpdate, updateTrie } from '../trie/update.ts'
-import type { AccountChange, SlotChange } from './changes.ts'
-import { type StateDiff, StateOverlay } from './overlay.ts'
+import { type AccountChange, packAccount, type SlotChange } from './changes.ts'
+import { StateDiff } from './diff.ts'
 import { hashedKey, readCode, type StateSource } from './source.ts'
+import { editableTrie, StateView } from './view.ts'
 
 interface TrackedSlot {
   slot: Hash | undefined
@@ -53,7 +53,8 @@ function sameAccount(a: Account | undefined, b: Account | undefined): boolean {
 /** The state while a block runs on it. It leaves its parent untouched, and yields a diff and an undo record. */
 export class BlockState implements WorldState {
   /** This state as a source. Up to date after each `root()`. */
-  readonly source: StateOverlay
+  readonly source: StateSource
+  readonly diff = new StateDiff()
   private readonly parent: StateSource
   private readonly accounts = new Map<Key, TrackedAccount>()
   private readonly unhashed = new Set<TrackedAccount>()
@@ -61,12 +62,8 @@ export class BlockState implements WorldState {
 
   constructor(parent: StateSource, parentRoot: Hash) {
     this.parent = parent
-    this.source = new StateOverlay(parent)
+    this.source = new StateView(parent, this.diff)
     this.stateRoot = parentRoot
-  }
-
-  get diff(): StateDiff {
-    return this.source.diff
   }
 
   account(address: Address): Account | undefined {
@@ -87,7 +84,7 @@ export class BlockState implements WorldState {
       if (!account || clearStorage) this.clearStorage(tracked)
       this.setAccount(tracked, account, clearStorage ? undefined : tracked.value?.storageRoot)
       if (!account) continue
-      if (code?.length) this.diff.setCode(keyOf(account.codeHash), code)
+      if (code?.length) this.diff.codes.set(keyOf(account.codeHash), code)
       for (const { slot, value } of slots) this.trackPlainSlot(tracked, slot).value = value
     }
   }
@@ -110,11 +107,11 @@ export class BlockState implements WorldState {
       tracked.value = value
       if (sameAccount(value, tracked.inTrie)) continue
       tracked.inTrie = value
-      this.diff.accounts.set(tracked.key, value ?? null)
+      this.diff.leaves.set('', tracked.key, packAccount(value))
       updates.push({ key: tracked.key, value: value && encodeAccount(value) })
     }
     this.unhashed.clear()
-    this.stateRoot = updateTrie(this.source.trie(), this.stateRoot, updates)
+    this.stateRoot = updateTrie(editableTrie(this.source, this.diff), this.stateRoot, updates)
     return this.stateRoot
   }
 
@@ -202,10 +199,11 @@ export class BlockState implements WorldState {
       const { key, value } = slot
       if (value === slot.inTrie || value.equals(slot.inTrie)) continue
       slot.inTrie = value
-      this.diff.slots.set(account.key, key, value)
-      updates.push({ key, value: isZero(value) ? undefined : encodeRlp(trimLeadingZeros(value)) })
+      const trimmed = trimLeadingZeros(value)
+      this.diff.leaves.set(account.key, key, trimmed)
+      updates.push({ key, value: trimmed.length === 0 ? undefined : encodeRlp(trimmed) })
     }
     const root = account.inTrie?.storageRoot ?? EMPTY_TRIE_ROOT
-    return updates.length === 0 ? root : updateTrie(this.source.trie(account.key), root, updates)
+    return updates.length === 0 ? root : updateTrie(editableTrie(this.source, this.diff, account.key), root, updates)
   }
 }

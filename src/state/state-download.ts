@@ -1,24 +1,18 @@
 import { type Account, decodeAccount, encodeAccount } from '../primitives/account.ts'
-import {
-  type Bytes,
-  EMPTY_BYTES,
-  fromKey,
-  type Hash,
-  type Key,
-  keyOf,
-  padLeft,
-  ZERO_HASH,
-} from '../primitives/bytes.ts'
+import { type Bytes, EMPTY_BYTES, fromKey, type Hash, type Key, keyOf } from '../primitives/bytes.ts'
 import { EMPTY_CODE_HASH, EMPTY_TRIE_ROOT, keccak256 } from '../primitives/keccak.ts'
-import { RlpReader, readList } from '../primitives/rlp-decode.ts'
+import { readList } from '../primitives/rlp-decode.ts'
 import type { Database, Table } from '../store/database.ts'
 import { deleteRange, prefixRange } from '../store/keys.ts'
 import { childrenOf, decodeNode, HASH_BYTES, type Path } from '../trie/node.ts'
 import { keyAfter } from '../trie/range-proof.ts'
-import { type TrieUpdate, updateTrie } from '../trie/update.ts'
-import type { FlatState } from './flat-state.ts'
-import { StateOverlay } from './overlay.ts'
+import { type NodeStore, type TrieUpdate, updateTrie } from '../trie/update.ts'
+import { packAccount } from './changes.ts'
+import { StateDiff } from './diff.ts'
+import { storedFormOf } from './leaf.ts'
 import type { NodeLocation } from './packed-path.ts'
+import type { StateTables } from './state-tables.ts'
+import { editableTrie, StateView } from './view.ts'
 
 export interface WantedNode extends NodeLocation {
   readonly hash: Hash
@@ -54,11 +48,11 @@ interface CodeChange {
  * a download can resume at any commit on any pivot, and healing is just walking down where two tries differ.
  */
 export class StateDownload {
-  private readonly state: FlatState
+  private readonly state: StateTables
   /** Keyed by code hash and then account, so that a want ends with the last account that has it. */
   private readonly missingCode: Table
 
-  constructor(database: Database, state: FlatState) {
+  constructor(database: Database, state: StateTables) {
     this.state = state
     this.missingCode = database.table('missingCode')
   }
@@ -80,7 +74,7 @@ export class StateDownload {
     const edit = new StateEdit(this.state)
     for (const code of codes) {
       const codeHash = keccak256(code)
-      edit.overlay.diff.setCode(keyOf(codeHash), code)
+      edit.diff.codes.set(keyOf(codeHash), code)
       deleteRange(this.missingCode, prefixRange(codeHash))
     }
     for (const { owner, leaves } of ranges) {
@@ -114,17 +108,16 @@ export class StateDownload {
 
 /** One batch's changes to the stored state. */
 class StateEdit {
-  readonly overlay: StateOverlay
+  readonly diff = new StateDiff()
   readonly wanted: WantedNode[] = []
   readonly codeChanges: CodeChange[] = []
-  private readonly state: FlatState
+  private readonly state: StateTables
   /** With the storage roots that they should have. Null deletes. */
   private readonly accounts = new Map<Key, Account | null>()
   private readonly storage = new Map<Key, Map<Key, Bytes | undefined>>()
 
-  constructor(state: FlatState) {
+  constructor(state: StateTables) {
     this.state = state
-    this.overlay = new StateOverlay(state)
   }
 
   set(owner: Key, key: Key, value: Bytes | undefined): void {
@@ -161,12 +154,12 @@ class StateEdit {
       if (!account && !stored) continue
       const [before, after] = [stored?.codeHash ?? EMPTY_CODE_HASH, account?.codeHash ?? EMPTY_CODE_HASH]
       if (!before.equals(after)) this.codeChanges.push({ account: key, before, after })
-      const value = account ? { ...account, storageRoot } : null
-      this.overlay.diff.accounts.set(key, value)
+      const value = account ? { ...account, storageRoot } : undefined
+      this.diff.leaves.set('', key, packAccount(value))
       updates.push({ key, value: value ? encodeAccount(value) : undefined })
     }
-    const root = updateTrie(this.overlay.trie(), this.state.storedRoot(), updates)
-    this.state.write(this.overlay.diff)
+    const root = updateTrie(this.trie(''), this.state.storedRoot(), updates)
+    this.state.write(this.diff)
     return root
   }
 
@@ -177,9 +170,13 @@ class StateEdit {
       ? Array.from(this.state.slotKeys(owner), (key) => ({ key, value: undefined }))
       : Array.from(this.storage.get(owner) ?? [], ([key, value]) => ({ key, value }))
     for (const { key, value } of updates) {
-      this.overlay.diff.slots.set(owner, key, value ? padLeft(new RlpReader(value).bytes(), 32) : ZERO_HASH)
+      this.diff.leaves.set(owner, key, value ? storedFormOf(owner, value) : EMPTY_BYTES)
     }
-    return updateTrie(this.overlay.trie(owner), root, updates)
+    return updateTrie(this.trie(owner), root, updates)
+  }
+
+  private trie(owner: Key): NodeStore {
+    return editableTrie(new StateView(this.state, this.diff), this.diff, owner)
   }
 
   private holds(owner: Key, path: Path, hash: Hash): boolean {

@@ -1,75 +1,45 @@
-import { decodeAccount, encodeSlimAccount } from '../primitives/account.ts'
-import { type Bytes, type Hash, type Key, keyOf } from '../primitives/bytes.ts'
+import { decodeAccount } from '../primitives/account.ts'
+import { type Hash, keyOf } from '../primitives/bytes.ts'
 import { EMPTY_CODE_HASH, EMPTY_TRIE_ROOT, keccak256 } from '../primitives/keccak.ts'
-import { RlpReader } from '../primitives/rlp-decode.ts'
 import { damaged } from '../store/database.ts'
-import { childrenOf, decodeNode, HASH_BYTES, type NodeRef, type Path } from '../trie/node.ts'
-import { FIRST_KEY } from '../trie/range-proof.ts'
-import type { FlatState } from './flat-state.ts'
+import { storedFormOf } from './leaf.ts'
+import type { StateTables } from './state-tables.ts'
+import { walkState } from './walk.ts'
 
 export interface StateCounts {
   accounts: number
   slots: number
+  /** Those that are stored, which leaves are not. */
   nodes: number
 }
 
-/**
- * Shows that the flat state hashes to `root`, in constant memory: it walks the stored tries, checking each node against
- * its parent's hash and each leaf against the flat entry that comes next, and nothing may be left over.
- */
-export function verifyState(state: FlatState, root: Hash, isCodeAwaited: (codeHash: Hash) => boolean): StateCounts {
+/** Shows that the tables hash to `root`, in constant memory: a walk of the tries must account for every row. */
+export function verifyState(state: StateTables, root: Hash, isCodeAwaited: (codeHash: Hash) => boolean): StateCounts {
   const counts = { accounts: 0, slots: 0, nodes: 0 }
   const isIndexed = state.nodeIndex.enabled
+  let owners = 0
 
-  function* leaves(owner: Key, at: Path, ref: NodeRef): Iterable<{ key: Key; value: Bytes }> {
-    const encoding = ref.length === HASH_BYTES ? state.node(owner, at) : ref
-    if (!encoding || (ref.length === HASH_BYTES && !keccak256(encoding).equals(ref))) {
-      throw damaged(`the trie node at 0x${at}${owner && ` of account 0x${owner}`} is ${encoding ? 'wrong' : 'missing'}`)
-    }
-    if (ref.length === HASH_BYTES) {
-      counts.nodes++
-      if (isIndexed && !state.nodeIndex.holds(owner, at, encoding))
-        throw damaged(`trie node 0x${keyOf(ref)} is not indexed`)
-    }
-    const node = decodeNode(encoding)
-    if (node.kind === 'leaf') yield { key: at + node.path, value: node.value }
-    for (const child of childrenOf(node, at)) yield* leaves(owner, child.path, child.ref)
+  function verifyAccount({ codeHash, storageRoot }: ReturnType<typeof decodeAccount>): void {
+    if (!storageRoot.equals(EMPTY_TRIE_ROOT)) owners++
+    if (codeHash.equals(EMPTY_CODE_HASH) || isCodeAwaited(codeHash)) return
+    const code = state.code(codeHash)
+    if (!code || !keccak256(code).equals(codeHash)) throw damaged(`code 0x${keyOf(codeHash)} is missing or wrong`)
   }
 
-  function compare(owner: Key, trieRoot: Hash, flatForm: (key: Key, value: Bytes) => Bytes): void {
-    if (trieRoot.equals(EMPTY_TRIE_ROOT)) return
-    const flat = state.entries(owner, FIRST_KEY)[Symbol.iterator]()
-    try {
-      for (const { key, value } of leaves(owner, '', trieRoot)) {
-        const entry = flat.next()
-        if (!entry.done && entry.value.key === key && entry.value.value.equals(flatForm(key, value))) continue
-        throw damaged(
-          `the flat state differs from the trie at ${owner ? `slot 0x${key} of account 0x${owner}` : `account 0x${key}`}`,
-        )
-      }
-    } finally {
-      flat.return?.()
-    }
-  }
-
-  compare('', root, (owner, value) => {
-    const account = decodeAccount(value)
-    const { codeHash } = account
-    counts.accounts++
-    if (!codeHash.equals(EMPTY_CODE_HASH) && !isCodeAwaited(codeHash)) {
-      const code = state.code(codeHash)
-      if (!code || !keccak256(code).equals(codeHash)) throw damaged(`code 0x${keyOf(codeHash)} is missing or wrong`)
-    }
-    compare(owner, account.storageRoot, (_, slot) => {
-      counts.slots++
-      return new RlpReader(slot).bytes()
-    })
-    return encodeSlimAccount(account)
+  walkState(state, root, ({ owner, path, node, encoding }) => {
+    if (encoding && isIndexed && !state.nodeIndex.holds(owner, path, encoding))
+      throw damaged(`trie node 0x${keyOf(keccak256(encoding))} is not indexed`)
+    counts[node.kind !== 'leaf' ? 'nodes' : owner ? 'slots' : 'accounts']++
+    if (node.kind !== 'leaf') return
+    if (!owner) verifyAccount(decodeAccount(node.value))
+    // A leaf with a node of its own was made from its row, and so has been checked.
+    else if (!encoding && !state.leaf(owner, path + node.path)?.equals(storedFormOf(owner, node.value)))
+      throw damaged(`slot 0x${path}${node.path} of account 0x${owner} differs from its trie`)
   })
 
-  const held = state.counts()
-  for (const kind of ['accounts', 'slots', 'nodes'] as const) {
-    if (held[kind] !== counts[kind]) throw damaged(`it holds ${held[kind]} ${kind}, but the state has ${counts[kind]}`)
-  }
+  const [held, rows] = [state.counts(), counts.accounts + counts.slots + counts.nodes]
+  if (held.rows !== rows) throw damaged(`it holds ${held.rows} leaves and trie nodes, but the state has ${rows}`)
+  if (held.owners !== owners)
+    throw damaged(`it holds the storage of ${held.owners} accounts, but the state has ${owners}`)
   return counts
 }

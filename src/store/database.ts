@@ -53,6 +53,23 @@ export interface Table {
   size(): TableSize
 }
 
+/** Plain files beside the tables. They have no transactions: their users order the writes. */
+export interface Folder {
+  names(): string[]
+  /** 0 for a file that is absent. */
+  size(name: string): number
+  /** Shorter if the file ends first, and undefined if it is absent. The file stays open for the next read. */
+  read(name: string, position: number, length: number): Bytes | undefined
+  /** Makes the file if need be. */
+  write(name: string, position: number, parts: readonly Bytes[]): void
+  truncate(name: string, size: number): void
+  /** Makes the file and its name survive a power cut. */
+  flush(name: string): void
+  remove(name: string): void
+  /** Closes the file, if it is open. */
+  release(name: string): void
+}
+
 /** Reads made with no `await` between them see one consistent state. */
 export interface Database {
   /** Its folder, for messages. */
@@ -62,11 +79,22 @@ export interface Database {
   readonly tables: ReadonlyMap<string, Table>
   /** One atomic, durable commit. Reads inside it see its writes. If `work` throws, nothing is written. */
   write<T>(work: () => T): T
-  /** The same as one `write` of them all, and faster for many scattered keys. A part may be run twice. */
-  writeInParts(parts: readonly (() => void)[]): void
+  /** @deprecated Nothing calls it. A program's own database may still have it. */
+  writeInParts?(parts: readonly (() => void)[]): void
   /** Lets go of the current read view, so that the next read sees what other threads and processes committed. */
   refresh(): void
   /** Reads all of its pages, but not what they hold. Throws `DAMAGED`. */
   checkStructure(): void
   close(): Promise<void>
+}
+
+/** What a chain needs besides. `withTableFolders` makes one of any database. */
+export interface FiledDatabase extends Database {
+  folder(name: string): Folder
+  /** Changes whenever reads may start to see another commit, and as a write starts and ends. */
+  view(): number
+  /** A `write` of many scattered keys, which `part` makes faster. It may be rolled back and run once more. */
+  writeMany<T>(work: () => T): T
+  /** Runs a few thousand puts and deletes of the write in progress. */
+  part(work: () => void): void
 }

@@ -3,9 +3,10 @@ import { createRequire } from 'node:module'
 import type * as Lmdb from 'lmdb'
 import type { Bytes } from '../primitives/bytes.ts'
 import { assert, codeOf } from '../runtime/errors.ts'
-import type { Database, Entry, Range, Table, TableSize } from './database.ts'
+import type { Entry, FiledDatabase, Folder, Range, Table, TableSize } from './database.ts'
 import { BAD_TRANSACTION, failure } from './failure.ts'
 import { dataFileIn, MAX_READERS, prepareFiles } from './files.ts'
+import { DiskFolder } from './folder.ts'
 import { checkPages } from './pages.ts'
 
 export interface LmdbOptions {
@@ -16,6 +17,13 @@ export interface LmdbOptions {
 
 type RawTable = Lmdb.Database<Bytes, Bytes>
 
+/** What the library has, and leaves out of its types. It ends a read view when the event loop turns. */
+interface ReadViews {
+  ensureReadTxn(): void
+  /** Called with `begin-transaction` on whichever table starts the next. */
+  emit(event: string): unknown
+}
+
 type TreeStats = Record<
   'entryCount' | 'pageSize' | 'treeBranchPageCount' | 'treeLeafPageCount' | 'overflowPages',
   number
@@ -24,8 +32,6 @@ type TreeStats = Record<
 const MAX_TABLES = 64
 /** A few milliseconds of reading: all of a small database, and the tops of a large one's trees. */
 const PAGES_CHECKED_AT_OPEN = 512
-/** With parts of a few thousand keys, more would be likely to pass the 131,072 changed pages that LMDB can hold. */
-const MAX_NESTED_PARTS = 96
 const BINARY = { encoding: 'binary', keyEncoding: 'binary' } as const
 
 /** A commit is on disk when it returns, so whatever we announce survives a power cut. */
@@ -44,6 +50,8 @@ export function openEnvironment(path: string, { readOnly = false, mapBytes }: Lm
   const options = {
     ...DURABLE,
     ...FEW_FREE_PAGES,
+    // Reads are scattered, and with read-ahead each cold one would pull in hundreds of KiB.
+    noReadAhead: true,
     readOnly,
     noSubdir: false,
     maxDbs: MAX_TABLES,
@@ -120,16 +128,35 @@ class LmdbTable implements Table {
   }
 }
 
-class LmdbDatabase implements Database {
+class LmdbDatabase implements FiledDatabase {
   readonly path: string
   writing = false
-  private readonly root: Lmdb.RootDatabase
+  private readonly root: Lmdb.RootDatabase & ReadViews
   readonly tables = new Map<string, Table>()
-  private maxNestedParts = MAX_NESTED_PARTS
+  private readonly folders = new Map<string, DiskFolder>()
+  private views = 0
+  /** How many parts the write in progress has had. Undefined if they are not nested. */
+  private nestedParts: number | undefined
+  private maxNestedParts = Number.POSITIVE_INFINITY
 
   constructor(path: string, options: LmdbOptions) {
     this.path = path
-    this.root = openEnvironment(path, options)
+    this.root = this.counted(openEnvironment(path, options))
+  }
+
+  folder(name: string): Folder {
+    const folder = this.folders.get(name) ?? new DiskFolder(this.path, name)
+    this.folders.set(name, folder)
+    return folder
+  }
+
+  view(): number {
+    try {
+      if (!this.writing) this.root.ensureReadTxn()
+      return this.views
+    } catch (error) {
+      throw failure('read', this.path, error)
+    }
   }
 
   table(name: string): Table {
@@ -140,7 +167,7 @@ class LmdbDatabase implements Database {
     try {
       const raw: RawTable | undefined = this.root.openDB({ name, ...BINARY })
       if (!raw) throw new Error(`it has no table "${name}"`)
-      table = new LmdbTable(raw, this)
+      table = new LmdbTable(this.counted(raw), this)
     } catch (error) {
       throw failure('open', this.path, error)
     }
@@ -153,6 +180,7 @@ class LmdbDatabase implements Database {
     let result: T | undefined
     let inWork = false
     this.writing = true
+    this.views++
     try {
       // The read view of a process that was killed would stop pages from being reused, and nothing else ends it.
       this.root.readerCheck()
@@ -167,31 +195,29 @@ class LmdbDatabase implements Database {
       throw inWork ? error : failure('write', this.path, error)
     } finally {
       this.writing = false
+      this.refresh()
     }
   }
 
   // LMDB keeps changed pages in a sorted array, and shifts all of it for each page that it reuses. A nested transaction
   // has a short array of its own, which is merged in one pass.
-  writeInParts(parts: readonly (() => void)[]): void {
-    if (parts.length <= this.maxNestedParts && this.writeNested(parts)) return
-    this.write(() => {
-      for (const part of parts) part()
-    })
+  writeMany<T>(work: () => T): T {
+    this.nestedParts = 0
+    try {
+      return this.write(work)
+    } catch (error) {
+      if (codeOf(error) !== BAD_TRANSACTION && codeOf((error as Error).cause) !== BAD_TRANSACTION) throw error
+      // It ran out of room for changed pages, and only an outermost transaction can make more.
+      this.maxNestedParts = 0.75 * this.nestedParts
+    } finally {
+      this.nestedParts = undefined
+    }
+    return this.write(work)
   }
 
-  /** False, with nothing written, if it ran out of room for changed pages: only an outermost transaction can make more. */
-  private writeNested(parts: readonly (() => void)[]): boolean {
-    try {
-      this.write(() => {
-        for (const part of parts) this.root.transactionSync(() => void part())
-      })
-      return true
-    } catch (error) {
-      if (codeOf(error) !== BAD_TRANSACTION) throw error
-      // In a larger tree each key changes more pages.
-      this.maxNestedParts = 0.75 * parts.length
-      return false
-    }
+  part(work: () => void): void {
+    if (this.nestedParts === undefined || this.nestedParts++ >= this.maxNestedParts) work()
+    else this.root.transactionSync(() => void work())
   }
 
   refresh(): void {
@@ -203,11 +229,18 @@ class LmdbDatabase implements Database {
   }
 
   close(): Promise<void> {
+    for (const folder of this.folders.values()) folder.close()
     return this.root.close()
+  }
+
+  private counted<Raw extends object>(raw: Raw): Raw & ReadViews {
+    const watched = raw as Raw & ReadViews
+    watched.emit = (event) => event === 'begin-transaction' && !this.writing && this.views++
+    return watched
   }
 }
 
 /** Opens the LMDB environment in the folder `path`, making it if need be. */
-export function openLmdb(path: string, options: LmdbOptions = {}): Database {
+export function openLmdb(path: string, options: LmdbOptions = {}): FiledDatabase {
   return new LmdbDatabase(path, options)
 }

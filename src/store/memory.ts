@@ -101,11 +101,6 @@ export function createMemoryDatabase(): Database {
         transaction.rollback = undefined
       }
     },
-    writeInParts(parts) {
-      this.write(() => {
-        for (const part of parts) part()
-      })
-    },
     refresh() {},
     checkStructure() {},
     async close() {},

@@ -1,5 +1,5 @@
 // Before the merge: follow one peer's chain upward from the common ancestor.
-import { branchOf } from '../chain/past-states.ts'
+import { branchOf } from '../chain/branch.ts'
 import type { ChainReader, Refusal } from '../chain/types.ts'
 import { type Header, isProofOfStake } from '../primitives/header.ts'
 import type { EthPeer } from '../protocols/eth/types.ts'

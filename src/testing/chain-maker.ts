@@ -4,6 +4,9 @@ import { openChainStore } from '../chain/chain-store.ts'
 import { writeGenesis } from '../chain/genesis.ts'
 import { Importer } from '../chain/importer.ts'
 import { StoredChain } from '../chain/reader.ts'
+import { flush } from '../chain/recent/flush.ts'
+import { RecentWriter } from '../chain/recent/recent-writer.ts'
+import { adoptRules } from '../chain/rulebooks.ts'
 import type { ChainReader } from '../chain/types.ts'
 import { sealCliqueHeader } from '../consensus/clique/header.ts'
 import { prepareCliqueFields } from '../consensus/clique/prepare.ts'
@@ -19,6 +22,7 @@ import { expectDefined, KeelsonError } from '../runtime/errors.ts'
 import { type Random, seededRandom } from '../runtime/random.ts'
 import { MiB } from '../runtime/units.ts'
 import { createMemoryDatabase } from '../store/memory.ts'
+import { withTableFolders } from '../store/table-folders.ts'
 import { BlockFiller, SCRIBE, type TestAccount, testAccount } from './block-filler.ts'
 import { SimulatedClock } from './simulated-clock.ts'
 
@@ -93,13 +97,18 @@ export class ChainMaker {
       ],
     })
     const { config } = this.genesis
-    const store = openChainStore(createMemoryDatabase())
-    writeGenesis(store, this.genesis)
+    const store = openChainStore(withTableFolders(createMemoryDatabase()))
+    writeGenesis(store, this.genesis, 0)
+    adoptRules(store, true)
     this.chain = new StoredChain(store)
     this.engine = createEngine(config, { clock: new SimulatedClock(END_OF_TIME_MS), fakePow: true })
     this.snapshots = config.engine.kind === 'clique' ? createCliqueSnapshots(config.engine) : undefined
-    const writes = { stateHistory: Number.POSITIVE_INFINITY, bufferBytes: 256 * MiB }
-    this.importer = new Importer(store, { chain: this.chain, engine: this.engine }, writes, () => {})
+    const writes = { stateHistory: Number.POSITIVE_INFINITY, flushBytes: 32 * MiB }
+    const { recent } = this.chain
+    const journal = new RecentWriter(store, recent, writes.flushBytes)
+    this.importer = new Importer({ chain: this.chain, engine: this.engine }, journal, writes, ({ backlog }) => {
+      if (backlog !== 'none') flush(store, recent)
+    })
   }
 
   /** Every block made so far. Its head is the one made last. */

@@ -25,7 +25,7 @@ export function lookUp(nodes: NodeReader, root: Hash, key: Key): Lookup {
   let ref: NodeRef | undefined = root.equals(EMPTY_TRIE_ROOT) ? undefined : root
   let depth = 0
   while (ref) {
-    const encoding = resolve(nodes, key.slice(0, depth), ref)
+    const encoding = resolve(nodes, key.slice(0, depth), ref, key)
     if (ref.length === HASH_BYTES) proof.push(encoding)
     const node = decodeNode(encoding)
     if (node.kind === 'leaf') return { value: key.slice(depth) === node.path ? node.value : undefined, proof }

@@ -15,9 +15,9 @@ export type TrieNode =
   // A branch stays encoded: most updates replace one hash in it, and splitting it would cost more than that.
   | { readonly kind: 'branch'; readonly encoding: Bytes }
 
-/** A store may find nodes by either name. */
+/** A store may find nodes by either name. `toward` is a key that the caller is following, which may be the node's. */
 export interface NodeReader {
-  get(path: Path, hash: Hash): Bytes | undefined
+  get(path: Path, hash: Hash, toward?: Path): Bytes | undefined
 }
 
 export const HASH_BYTES = 32
@@ -59,6 +59,16 @@ export function decodeNode(encoding: Bytes): TrieNode {
   return flag >= LEAF_FLAG
     ? { kind: 'leaf', path, value: fields.bytes() }
     : { kind: 'extension', path, child: readRef(fields) }
+}
+
+/** Cheaper than decoding it. False for no bytes. */
+export function isLeafNode(encoding: Bytes): boolean {
+  if (encoding.length === 0) return false
+  const fields = readList(encoding)
+  if (fields.nextIsList) return false
+  const first = fields.bytes()
+  fields.skip()
+  return !fields.hasMore && (first[0] ?? 0) >> 4 >= LEAF_FLAG
 }
 
 /** Where each of a branch's slots starts, and then where the last one ends. */
@@ -114,8 +124,8 @@ export function slotOf(key: Path, depth: number): number {
   return digit - (digit < 0x61 ? 0x30 : 0x57)
 }
 
-export function resolve(nodes: NodeReader, path: Path, ref: NodeRef): Bytes {
-  const encoding = ref.length === HASH_BYTES ? nodes.get(path, ref) : ref
+export function resolve(nodes: NodeReader, path: Path, ref: NodeRef, toward?: Path): Bytes {
+  const encoding = ref.length === HASH_BYTES ? nodes.get(path, ref, toward) : ref
   if (!encoding) throw new KeelsonError('MISSING_TRIE_NODE', `the trie node at path 0x${path} is missing`)
   return encoding
 }

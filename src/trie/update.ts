@@ -51,7 +51,7 @@ const byKey = (a: TrieUpdate, b: TrieUpdate): number => (a.key < b.key ? -1 : 1)
  */
 export function updateTrie(nodes: NodeStore, root: Hash, updates: readonly TrieUpdate[]): Hash {
   if (updates.length === 0) return root
-  const before = root.equals(EMPTY_TRIE_ROOT) ? null : take(nodes, '', root)
+  const before = root.equals(EMPTY_TRIE_ROOT) ? null : take(nodes, '', root, updates[0]?.key)
   const after = update(nodes, before, '', updates.toSorted(byKey))
   if (!after) return EMPTY_TRIE_ROOT
   const encoding = encodeNode(after)
@@ -65,8 +65,8 @@ export function buildSubtrie(nodes: NodeStore, at: Path, entries: Updates): Node
   return node ? store(nodes, at, node) : undefined
 }
 
-function take(nodes: NodeStore, path: Path, ref: NodeRef): TrieNode {
-  const node = decodeNode(resolve(nodes, path, ref))
+function take(nodes: NodeStore, path: Path, ref: NodeRef, toward?: Key): TrieNode {
+  const node = decodeNode(resolve(nodes, path, ref, toward))
   if (ref.length === HASH_BYTES) nodes.delete(path)
   return node
 }
@@ -127,13 +127,20 @@ function updateExtension(nodes: NodeStore, path: Path, child: NodeRef, at: Path,
 const slotPath = (at: Path, slot: number): Path => at + (NIBBLES[slot] ?? '')
 
 /** A branch's own value is handled as a leaf with an empty path. */
-function takeSlot(nodes: NodeStore, branch: Bytes, offset: number, at: Path, slot: number): TrieNode | null {
+function takeSlot(
+  nodes: NodeStore,
+  branch: Bytes,
+  offset: number,
+  at: Path,
+  slot: number,
+  toward?: Key,
+): TrieNode | null {
   if (slot === VALUE_SLOT) {
     const value = valueAt(branch, offset)
     return value ? { kind: 'leaf', path: '', value } : null
   }
   const child = childAt(branch, offset)
-  return child ? take(nodes, slotPath(at, slot), child) : null
+  return child ? take(nodes, slotPath(at, slot), child, toward) : null
 }
 
 function updateBranch(
@@ -144,13 +151,14 @@ function updateBranch(
   replacements: Replacements,
 ): TrieNode | null {
   const offsets = slotOffsets(branch)
-  const current = (slot: number): TrieNode | null =>
-    replacements[slot] ?? takeSlot(nodes, branch, offsets[slot] as number, at, slot)
+  const current = (slot: number, toward?: Key): TrieNode | null =>
+    replacements[slot] ?? takeSlot(nodes, branch, offsets[slot] as number, at, slot, toward)
 
   for (let start = 0, end = 0; start < updates.length; start = end) {
-    const slot = slotOf((updates[start] as TrieUpdate).key, at.length)
+    const { key } = updates[start] as TrieUpdate
+    const slot = slotOf(key, at.length)
     while (end < updates.length && slotOf((updates[end] as TrieUpdate).key, at.length) === slot) end++
-    replacements[slot] = update(nodes, current(slot), slotPath(at, slot), updates.slice(start, end))
+    replacements[slot] = update(nodes, current(slot, key), slotPath(at, slot), updates.slice(start, end))
   }
 
   let occupied = 0

@@ -1,5 +1,7 @@
 import { openChain } from '../../src/chain/open.ts'
 import { verifyDatabase } from '../../src/chain/verify.ts'
+import { createEngine } from '../../src/consensus/create.ts'
+import { systemClock } from '../../src/runtime/clock.ts'
 import { readList } from '../../src/primitives/rlp-decode.ts'
 import { encodeRlp } from '../../src/primitives/rlp-encode.ts'
 import { SnapCode } from '../../src/protocols/snap/types.ts'
@@ -34,7 +36,8 @@ export const changingReader = (current) =>
   )
 
 /** What `keelson db verify` counts. It throws at a fault. */
-export const verified = (chain) => verifyDatabase.run(undefined, { chain })
+export const verified = (chain) =>
+  verifyDatabase.run(undefined, { chain, engine: createEngine(chain.config, { clock: systemClock, fakePow: true }) })
 
 export const logged = ({ lines }, message) =>
   lines.filter((line) => line.message === message).map(({ fields }) => fields)

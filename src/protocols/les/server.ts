@@ -1,5 +1,6 @@
+import { branchOf } from '../../chain/branch.ts'
 import { totalDifficultyOf } from '../../chain/fork-choice.ts'
-import { branchOf, RECENT_STATES } from '../../chain/past-states.ts'
+import { RECENT_STATES } from '../../chain/recent/flush-policy.ts'
 import { PeerFault, Rejection } from '../../p2p/disconnect.ts'
 import type { Channel, Message, ProtocolSession, Subprotocol } from '../../p2p/types.ts'
 import { type Header, isProofOfStake } from '../../primitives/header.ts'

@@ -67,7 +67,7 @@ export class ChainDriver {
       this.orphans.set(keyOf(hash), orphan())
       return SYNCING
     }
-    if (!this.chain.header(hash)) {
+    if ((this.chain.status(hash) ?? 'stale') === 'stale') {
       const failure = await this.connect(orphan())
       if (failure) return failure
     }
@@ -175,7 +175,7 @@ export class ChainDriver {
   }
 
   private wasExecuted(header: Header): boolean {
-    return this.chain.isCanonical(header) || this.chain.rawReceipts(header.hash) !== undefined
+    return this.chain.isCanonical(header) || this.chain.status(header.hash) === 'executed'
   }
 
   /** The blocks up to `tip` that were stored without being run, oldest first. */

@@ -1,4 +1,4 @@
-import { RECENT_STATES } from '../../chain/past-states.ts'
+import { RECENT_STATES } from '../../chain/recent/flush-policy.ts'
 import { blocksWithLogs } from '../../light/log-search.ts'
 import type { Relay } from '../../light/relay.ts'
 import { unproven } from '../../light/retriever.ts'

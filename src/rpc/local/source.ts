@@ -1,6 +1,6 @@
 import type { JobRunner } from '../../chain/jobs.ts'
-import { RECENT_STATES } from '../../chain/past-states.ts'
 import { onPivot } from '../../chain/pivot.ts'
+import { RECENT_STATES } from '../../chain/recent/flush-policy.ts'
 import type { ChainReader, ChainWriter } from '../../chain/types.ts'
 import { decodeBlock } from '../../primitives/block.ts'
 import { type Key, keyOf } from '../../primitives/bytes.ts'
