@@ -1,6 +1,6 @@
 import type { ConsensusEngine } from '../consensus/engine.ts'
 import { type BlockId, type Header, isProofOfStake } from '../primitives/header.ts'
-import { stored } from './meta.ts'
+import { stored } from './stored/meta.ts'
 import type { ChainReader } from './types.ts'
 
 export function totalDifficultyOf(block: BlockId, chain: ChainReader): bigint {

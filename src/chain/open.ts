@@ -13,16 +13,16 @@ import { openLmdb } from '../store/lmdb.ts'
 import { lockDirectory } from '../store/lock.ts'
 import { createMemoryDatabase } from '../store/memory.ts'
 import { withTableFolders } from '../store/table-folders.ts'
-import { type ChainStore, openChainStore } from './chain-store.ts'
-import { updateGenesis, writeGenesis } from './genesis.ts'
-import type { Commit, WriteOptions } from './importer.ts'
+import type { Commit, WriteOptions } from './import/importer.ts'
+import { QueuedWriter } from './import/writer.ts'
 import type { JobRunner } from './jobs.ts'
 import { StoredChain } from './reader.ts'
 import { RecentWriter } from './recent/recent-writer.ts'
-import { adoptRules } from './rulebooks.ts'
+import { type ChainStore, openChainStore } from './stored/chain-store.ts'
+import { updateGenesis, writeGenesis } from './stored/genesis.ts'
+import { adoptRules } from './stored/rulebooks.ts'
+import type { Workers } from './threads/workers.ts'
 import type { ChainReader, ChainWriter, DownloadWriter } from './types.ts'
-import type { Workers } from './workers.ts'
-import { QueuedWriter } from './writer.ts'
 
 export interface ChainOptions {
   /** The chain's folder, which is locked while it is open. Without one, the chain is in memory. */
@@ -156,12 +156,17 @@ async function startChain(
   let workers: Workers
   if (path !== undefined && threads) {
     const setup = { path, ethash, writes, preloadsKzg: !options.headersOnly && options.preloadsKzg?.(chain) }
-    workers = (await import('./threads.ts')).threadedWorkers(setup, environment.log, report)
+    workers = (await import('./threads/threads.ts')).threadedWorkers(setup, environment.log, report)
     if (options.headersOnly && hasQuickSeals(chain.config)) {
-      workers = (await import('./header-workers.ts')).withHeadersInThread(workers, { chain, engine }, writes, report)
+      workers = (await import('./threads/header-workers.ts')).withHeadersInThread(
+        workers,
+        { chain, engine },
+        writes,
+        report,
+      )
     }
   } else {
-    workers = (await import('./in-thread.ts')).inThreadWorkers({ chain, engine }, writes, report)
+    workers = (await import('./threads/in-thread.ts')).inThreadWorkers({ chain, engine }, writes, report)
   }
   const writer = new QueuedWriter(chain, workers, environment)
 

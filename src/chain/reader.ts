@@ -23,14 +23,14 @@ import { hashedKey, type OrderedSource, readerOf, type StateSource, trieOf } fro
 import { asDamage } from '../store/database.ts'
 import { openLmdb } from '../store/lmdb.ts'
 import { lookUp } from '../trie/lookup.ts'
-import { type BlockRecord, type Part, readPart } from './block-record.ts'
-import { type ChainStore, openChainStore } from './chain-store.ts'
-import { stored } from './meta.ts'
+import { splitAddresses } from './import/shared-senders.ts'
 import { RecentChain } from './recent/recent-chain.ts'
 import { ServedStates } from './recent/served-states.ts'
 import { States, stateUnavailable } from './recent/states.ts'
-import { Rulebooks } from './rulebooks.ts'
-import { splitAddresses } from './shared-senders.ts'
+import { type BlockRecord, type Part, readPart } from './stored/block-record.ts'
+import { type ChainStore, openChainStore } from './stored/chain-store.ts'
+import { stored } from './stored/meta.ts'
+import { Rulebooks } from './stored/rulebooks.ts'
 import type {
   AccountProof,
   BlockRef,

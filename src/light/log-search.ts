@@ -1,5 +1,5 @@
 // Finds the blocks whose blooms match, with the cheapest proof that each stretch of the chain has.
-import { bloomMatcher } from '../chain/log-index.ts'
+import { bloomMatcher } from '../chain/stored/log-index.ts'
 import type { ChainReader, LogTerms } from '../chain/types.ts'
 import { bloomBitsOf } from '../primitives/bloom.ts'
 import type { Bytes } from '../primitives/bytes.ts'

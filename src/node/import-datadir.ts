@@ -1,7 +1,7 @@
 import { existsSync, realpathSync } from 'node:fs'
 import { dirname, join, relative } from 'node:path'
-import { readGenesis } from '../chain/genesis.ts'
 import { openChainReader } from '../chain/reader.ts'
+import { readGenesis } from '../chain/stored/genesis.ts'
 import type { OpenedChain } from '../plugin/command.ts'
 import { type ChainReader, type CommandContext, KeelsonError } from '../plugin/index.ts'
 import { createEth } from '../protocols/eth/eth.ts'

@@ -1,5 +1,5 @@
+import { IMPORTS_IN_FLIGHT } from '../chain/import/write-queue.ts'
 import type { Refusal } from '../chain/types.ts'
-import { IMPORTS_IN_FLIGHT } from '../chain/write-queue.ts'
 import type { Header } from '../primitives/header.ts'
 import { BlockBuffer } from './block-buffer.ts'
 import { fetchInto } from './block-parts.ts'

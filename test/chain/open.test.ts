@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
-import { ChainMeta, FORMAT_VERSION } from '../../src/chain/meta.ts'
 import { defaultCacheBytes, openChain } from '../../src/chain/open.ts'
+import { ChainMeta, FORMAT_VERSION } from '../../src/chain/stored/meta.ts'
 import { GiB, MiB } from '../../src/runtime/units.ts'
 import { openLmdb } from '../../src/store/lmdb.ts'
 import { ChainMaker } from '../../src/testing/chain-maker.ts'

@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test } from 'vitest'
-import { SECTION_BLOCKS } from '../../src/chain/log-index.ts'
 import { openChain } from '../../src/chain/open.ts'
+import { SECTION_BLOCKS } from '../../src/chain/stored/log-index.ts'
 import { decodeAccount } from '../../src/primitives/account.ts'
 import { fromBigInt, fromHex, keyOf } from '../../src/primitives/bytes.ts'
 import { keccak256 } from '../../src/primitives/keccak.ts'

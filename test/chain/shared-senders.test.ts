@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { memoryForSenders, SharedSenders } from '../../src/chain/shared-senders.ts'
+import { memoryForSenders, SharedSenders } from '../../src/chain/import/shared-senders.ts'
 import { ChainMaker } from '../../src/testing/chain-maker.ts'
 
 test('senders that a helper recovered are reused, and one that it took on and never finished is not waited for', () => {

@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test } from 'vitest'
-import { EXCESS_WAIT_MS, MAX_WAIT_MS, NEAR_FRONT } from '../../src/chain/job-queue.ts'
-import { GRACE_MS, ThreadPool } from '../../src/chain/thread-pool.ts'
+import { EXCESS_WAIT_MS, MAX_WAIT_MS, NEAR_FRONT } from '../../src/chain/threads/job-queue.ts'
+import { GRACE_MS, ThreadPool } from '../../src/chain/threads/thread-pool.ts'
 import { silentLog } from '../../src/runtime/log.ts'
 import { eventually, SimulatedClock } from '../../src/testing/index.ts'
 

@@ -4,8 +4,8 @@ import { join } from 'node:path'
 import { text } from 'node:stream/consumers'
 import { expect, onTestFinished, test } from 'vitest'
 import { openChain } from '../../src/chain/open.ts'
-import { threadedWorkers } from '../../src/chain/threads.ts'
-import { measureDatabase } from '../../src/chain/verify.ts'
+import { measureDatabase } from '../../src/chain/stored/verify.ts'
+import { threadedWorkers } from '../../src/chain/threads/threads.ts'
 import { silentLog } from '../../src/runtime/log.ts'
 import { builtFile } from '../../src/runtime/package-files.ts'
 import { ChainMaker } from '../../src/testing/chain-maker.ts'
@@ -26,7 +26,7 @@ async function isMarked(path) {
 async function processRunning(name) {
   const path = temporaryFolder()
   await isMarked(path)
-  const script = `const { threadedWorkers } = await import('${builtFile('chain/threads.js')}')
+  const script = `const { threadedWorkers } = await import('${builtFile('chain/threads/threads.js')}')
     const { writer } = threadedWorkers({ path: process.argv[1], ethash: {}, writes: {} }, console, () => {})
     writer.run({ module: '${new URL('fixtures/jobs.js', import.meta.url)}', name: '${name}' })
     process.stdin.on('end', () => process.exit(7)).resume()`

@@ -1,10 +1,10 @@
 import { openChain } from '../../src/chain/open.ts'
-import { verifyDatabase } from '../../src/chain/verify.ts'
+import { verifyDatabase } from '../../src/chain/stored/verify.ts'
 import { createEngine } from '../../src/consensus/create.ts'
-import { systemClock } from '../../src/runtime/clock.ts'
 import { readList } from '../../src/primitives/rlp-decode.ts'
 import { encodeRlp } from '../../src/primitives/rlp-encode.ts'
 import { SnapCode } from '../../src/protocols/snap/types.ts'
+import { systemClock } from '../../src/runtime/clock.ts'
 import { createMemoryDatabase } from '../../src/store/memory.ts'
 import { simulatedEnvironment } from '../../src/testing/index.ts'
 

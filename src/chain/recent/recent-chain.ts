@@ -3,9 +3,9 @@ import type { BlockId } from '../../primitives/header.ts'
 import { type Layer, LayerTree } from '../../state/layer-tree.ts'
 import { asDamage, damaged } from '../../store/database.ts'
 import type { JournalRecord } from '../../store/journal.ts'
-import type { BlockRecord } from '../block-record.ts'
-import type { ChainStore } from '../chain-store.ts'
-import { stored } from '../meta.ts'
+import type { BlockRecord } from '../stored/block-record.ts'
+import type { ChainStore } from '../stored/chain-store.ts'
+import { stored } from '../stored/meta.ts'
 import { decodeRecord, type FlushPlan, type HeadState, type RecentRecord } from './records.ts'
 
 /** How a layer's chain differs from the tables': it leaves theirs after block `junction`, and goes on with `applied`. */

@@ -14,7 +14,7 @@ import {
   readSummary,
   spanOf,
   summaryItems,
-} from '../block-record.ts'
+} from '../stored/block-record.ts'
 
 /** The journal up to `cut` is to go into the tables, whose state will then be that of this layer. */
 export interface FlushPlan {

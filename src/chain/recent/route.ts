@@ -4,7 +4,7 @@ import type { Header } from '../../primitives/header.ts'
 import type { BlockState } from '../../state/block-state.ts'
 import type { Layer } from '../../state/layer-tree.ts'
 import { damaged } from '../../store/database.ts'
-import { stored } from '../meta.ts'
+import { stored } from '../stored/meta.ts'
 import type { ChainReader } from '../types.ts'
 
 export interface Step {

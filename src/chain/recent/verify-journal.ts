@@ -9,9 +9,9 @@ import type { StateSource } from '../../state/source.ts'
 import type { StateCounts } from '../../state/verify-state.ts'
 import { damaged } from '../../store/database.ts'
 import { isLeafNode } from '../../trie/node.ts'
-import { readPart } from '../block-record.ts'
-import { stored } from '../meta.ts'
 import type { StoredChain } from '../reader.ts'
+import { readPart } from '../stored/block-record.ts'
+import { stored } from '../stored/meta.ts'
 
 const isInner = (node: Bytes | undefined): boolean => Boolean(node?.length) && !isLeafNode(node as Bytes)
 

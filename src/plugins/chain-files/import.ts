@@ -1,6 +1,6 @@
 import { accessSync, constants, existsSync, statSync } from 'node:fs'
 import { type FileBlock, readBlockFile } from '../../chain/files/read.ts'
-import { IMPORTS_IN_FLIGHT } from '../../chain/write-queue.ts'
+import { IMPORTS_IN_FLIGHT } from '../../chain/import/write-queue.ts'
 import { type ChainWriter, type CommandContext, type ImportResult, KeelsonError } from '../../plugin/index.ts'
 import { decodeBlockHeader, gasUsedBy } from '../../primitives/block.ts'
 import { PRESET_NAMES, presetInfo } from '../../primitives/presets.ts'

@@ -1,5 +1,5 @@
-import { ChainMeta } from '../../chain/meta.ts'
-import { measureDatabase, verifyDatabase } from '../../chain/verify.ts'
+import { ChainMeta } from '../../chain/stored/meta.ts'
+import { measureDatabase, verifyDatabase } from '../../chain/stored/verify.ts'
 import { type ChainReader, type CommandContext, KeelsonError, toHex } from '../../plugin/index.ts'
 import { GiB, KiB, MiB } from '../../runtime/units.ts'
 import { compactDatabase } from '../../store/compact.ts'

@@ -1,5 +1,5 @@
 import { defineJob, type JobRunner } from '../../chain/jobs.ts'
-import { rotateBlooms } from '../../chain/log-index.ts'
+import { rotateBlooms } from '../../chain/stored/log-index.ts'
 import type { ChainReader } from '../../chain/types.ts'
 import { type Bytes, type Hash, keyOf } from '../../primitives/bytes.ts'
 import { EMPTY_TRIE_ROOT, keccak256 } from '../../primitives/keccak.ts'
