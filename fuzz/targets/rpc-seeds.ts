@@ -1,6 +1,6 @@
 // A valid call of each method, as its name and then its parameters.
-import { accountKeyToJson } from '../../src/accountkey/json.ts'
-import { encodeAccountKey } from '../../src/accountkey/rlp.ts'
+import { accountKeyToJson } from '../../src/klaytn/keys/json.ts'
+import { encodeAccountKey } from '../../src/klaytn/keys/rlp.ts'
 import { toHex, toQuantity, ZERO_HASH } from '../../src/primitives/bytes.ts'
 import { TxType } from '../../src/primitives/transaction.ts'
 import { payloadJson } from '../../src/rpc/engine/payload.ts'

@@ -1,9 +1,9 @@
 // Valid values of every kind, to make seeds from.
-import { type AccountKey, FAIL_KEY, KeyType, LEGACY_KEY, NIL_KEY } from '../../src/accountkey/key.ts'
-import { encodeAccountKey } from '../../src/accountkey/rlp.ts'
+import { type AccountKey, FAIL_KEY, KeyType, LEGACY_KEY, NIL_KEY } from '../../src/klaytn/keys/key.ts'
+import { encodeAccountKey } from '../../src/klaytn/keys/rlp.ts'
+import { signAsFeePayer, signKlaytnTransaction } from '../../src/klaytn/signing.ts'
 import { signAuthorization } from '../../src/primitives/authorization.ts'
-import { signAsFeePayer, signKlaytnTransaction } from '../../src/primitives/klaytn-signing.ts'
-import { FeeDelegation, KlaytnType } from '../../src/primitives/klaytn-types.ts'
+import { FeeDelegation, KlaytnType } from '../../src/primitives/klaytn/types.ts'
 import { publicKeyOf } from '../../src/primitives/secp256k1.ts'
 import { BLANK_TRANSACTION, type Transaction, TxType } from '../../src/primitives/transaction.ts'
 import { signTransaction } from '../../src/primitives/transaction-codec.ts'

@@ -1,10 +1,11 @@
 // The key registry, as a block in progress reads and writes it.
-import type { AccountKey } from '../accountkey/key.ts'
-import { KEY_REGISTRY, readStoredKey, writesForKey } from '../accountkey/registry.ts'
+
 import type { JournaledState } from '../evm/journaled-state.ts'
 import { hashOfWord, wordOf } from '../evm/word.ts'
+import type { KeyState } from '../klaytn/key-rules.ts'
+import type { AccountKey } from '../klaytn/keys/key.ts'
+import { KEY_REGISTRY, readStoredKey, writesForKey } from '../klaytn/keys/registry.ts'
 import type { Address, Hash } from '../primitives/bytes.ts'
-import type { KeyState } from './key-rules.ts'
 
 /** At nonce 0 the registry would count as empty (EIP-161), and anyone could erase every key by touching it. */
 export function openKeyRegistry(state: JournaledState): void {

@@ -2,10 +2,10 @@ import { MAX_NONCE } from '../evm/call-stack.ts'
 import type { BlockContext } from '../evm/context.ts'
 import { delegationCode } from '../evm/delegation.ts'
 import type { LiveAccount } from '../evm/live-account.ts'
+import { hasLegacyKey } from '../klaytn/key-rules.ts'
 import { type Authorization, recoverAuthority } from '../primitives/authorization.ts'
 import { EMPTY_BYTES, isZero } from '../primitives/bytes.ts'
 import { liveKeyState } from './account-keys.ts'
-import { hasLegacyKey } from './key-rules.ts'
 import { AUTHORIZATION_GAS } from './transaction-rules.ts'
 
 /** What an authorization costs when its account is already there. The rest of what it was charged comes back. */

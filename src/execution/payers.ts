@@ -2,9 +2,9 @@
 import type { JournaledState } from '../evm/journaled-state.ts'
 import type { LiveAccount } from '../evm/live-account.ts'
 import { toChecksumAddress } from '../primitives/checksum-address.ts'
-import { sponsoredCost, sponsoredShare } from '../primitives/klaytn-types.ts'
+import { InvalidTransactionError } from '../primitives/invalid-transaction.ts'
+import { sponsoredCost, sponsoredShare } from '../primitives/klaytn/types.ts'
 import { maxCost, type TransactionFields } from '../primitives/transaction.ts'
-import { InvalidTransactionError } from './invalid-transaction.ts'
 
 function shortfall({ address, balance }: LiveAccount, cost: bigint): string {
   return `address ${toChecksumAddress(address)} have ${balance} want ${cost}`

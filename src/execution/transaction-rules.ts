@@ -1,15 +1,15 @@
 // The rules on a transaction that need no state. Blocks, the pool and calls share them.
 import { MAX_NONCE } from '../evm/call-stack.ts'
 import { wordsIn } from '../evm/word.ts'
-import { isKlaytn, isKlaytnType } from '../primitives/klaytn-types.ts'
+import { klaytnGas, signatureScopes } from '../klaytn/key-rules.ts'
+import { InvalidTransactionError } from '../primitives/invalid-transaction.ts'
+import { isKlaytn, isKlaytnType } from '../primitives/klaytn/types.ts'
 import { KZG_HASH_VERSION } from '../primitives/kzg.ts'
 import type { Rules } from '../primitives/rules.ts'
 import { MAX_LOW_S } from '../primitives/secp256k1.ts'
 import { type Transaction, type TransactionFields, TxType } from '../primitives/transaction.ts'
-import { InvalidTransactionError } from './invalid-transaction.ts'
-import { klaytnGas, signatureScopes } from './key-rules.ts'
 
-export { InvalidTransactionError, type TransactionFault } from './invalid-transaction.ts'
+export { InvalidTransactionError, type TransactionFault } from '../primitives/invalid-transaction.ts'
 
 export const TRANSACTION_GAS = 21_000
 const ZERO_BYTE_GAS = 4

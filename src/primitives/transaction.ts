@@ -1,6 +1,6 @@
 import type { Authorization } from './authorization.ts'
 import { type Address, type Bytes, EMPTY_BYTES, type Hash } from './bytes.ts'
-import type { KlaytnFields } from './klaytn-types.ts'
+import type { KlaytnFields } from './klaytn/types.ts'
 
 export const TxType = { legacy: 0, accessList: 1, dynamicFee: 2, blob: 3, setCode: 4 } as const
 

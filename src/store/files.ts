@@ -23,19 +23,19 @@ function reserveLockFile(folder: string): void {
  * Makes whatever is missing. The data file appears whole or not at all, so one that is empty or cut short is damage.
  * @param initialise opens and closes an environment in the folder that it is given
  */
-export function prepareFiles(folder: string, initialise: (draft: string) => void): void {
+export function prepareFiles(folder: string, initialise: (temporary: string) => void): void {
   makeFolders(folder)
   reserveLockFile(folder)
   if (existsSync(dataFileIn(folder))) return
-  const draft = temporaryPathFor(dataFileIn(folder))
+  const temporary = temporaryPathFor(dataFileIn(folder))
   try {
-    mkdirSync(draft)
-    reserveLockFile(draft)
-    initialise(draft)
-    flushFile(dataFileIn(draft))
-    renameSync(dataFileIn(draft), dataFileIn(folder))
+    mkdirSync(temporary)
+    reserveLockFile(temporary)
+    initialise(temporary)
+    flushFile(dataFileIn(temporary))
+    renameSync(dataFileIn(temporary), dataFileIn(folder))
   } finally {
-    rmSync(draft, { recursive: true, force: true })
+    rmSync(temporary, { recursive: true, force: true })
   }
   // LMDB flushes its file, but not the file's name.
   flushFolder(folder)

@@ -62,7 +62,7 @@ export function openEnvironment(path: string, { readOnly = false, mapBytes }: Lm
       // The library would make the folder even for a reader.
       if (!existsSync(dataFileIn(path))) throw new Error('there is none')
     } else {
-      prepareFiles(path, (draft) => void lmdb.open({ ...options, path: draft }).close())
+      prepareFiles(path, (temporary) => void lmdb.open({ ...options, path: temporary }).close())
       checkPages(dataFileIn(path), PAGES_CHECKED_AT_OPEN)
     }
     return lmdb.open({ ...options, path, ...(mapBytes ? { mapSize: mapBytes } : {}) })

@@ -1,10 +1,10 @@
 // The costly checks on a new transaction, which run in worker threads.
 
 import { defineJob } from '../chain/jobs.ts'
+import { recoverKeys } from '../klaytn/signing.ts'
 import { recoverAuthority } from '../primitives/authorization.ts'
 import type { Bytes } from '../primitives/bytes.ts'
-import { recoverKeys } from '../primitives/klaytn-signing.ts'
-import { isKlaytn } from '../primitives/klaytn-types.ts'
+import { isKlaytn } from '../primitives/klaytn/types.ts'
 import type { Transaction } from '../primitives/transaction.ts'
 import { decodeTransaction, recoverSender } from '../primitives/transaction-codec.ts'
 import type { Recovered } from './entry.ts'

@@ -1,6 +1,6 @@
+import { withRecoveredKeys } from '../klaytn/signing.ts'
 import { type Address, type Bytes, copyOf, type Key, keyOf } from '../primitives/bytes.ts'
-import { withRecoveredKeys } from '../primitives/klaytn-signing.ts'
-import { sponsoredCost } from '../primitives/klaytn-types.ts'
+import { sponsoredCost } from '../primitives/klaytn/types.ts'
 import { maxCost, type Transaction, TxType } from '../primitives/transaction.ts'
 import { KiB } from '../runtime/units.ts'
 import { decodeNetworkForm, type NetworkTransaction, proofsPerBlob } from './network-form.ts'

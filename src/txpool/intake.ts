@@ -1,6 +1,6 @@
 import type { JobRunner } from '../chain/jobs.ts'
+import { allSignatures } from '../klaytn/signing.ts'
 import { type Bytes, copyOf, type Key, keyOf } from '../primitives/bytes.ts'
-import { allSignatures } from '../primitives/klaytn-signing.ts'
 import { type Deferred, deferred } from '../runtime/deferred.ts'
 import { MiB } from '../runtime/units.ts'
 import { checkForBlock, checkSidecar, type Outlook } from './admission.ts'

@@ -2,7 +2,7 @@
 import Caver from 'caver-js'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import * as keys from '../../src/accountkey/index.ts'
+import * as keys from '../../src/klaytn/index.ts'
 import { fromHex, toHex, toQuantity } from '../../src/primitives/bytes.ts'
 import { isPrivateKey } from '../../src/primitives/secp256k1.ts'
 import { multiSig, roleBased, single } from './support.ts'

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
-import * as keys from '../../src/accountkey/index.ts'
-import { writesForKey } from '../../src/accountkey/registry.ts'
+import * as keys from '../../src/klaytn/index.ts'
+import { writesForKey } from '../../src/klaytn/keys/registry.ts'
 import { fromHex, isZero, keyOf, toHex, ZERO_HASH } from '../../src/primitives/bytes.ts'
 import { thrownBy } from '../support/thrown.ts'
 import { holders, multiSig, roleBased, single } from './support.ts'

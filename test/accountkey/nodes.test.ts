@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test } from 'vitest'
-import { accountKeyToJson, encodeAccountKey, KEY_REGISTRY } from '../../src/accountkey/index.ts'
 import { verifyDatabase } from '../../src/chain/stored/verify.ts'
+import { accountKeyToJson, encodeAccountKey, KEY_REGISTRY } from '../../src/klaytn/index.ts'
 import { toHex } from '../../src/primitives/bytes.ts'
 import { ChainMaker, Simulation } from '../../src/testing/index.ts'
 import { nodeForTest } from '../support/node.ts'

@@ -5,7 +5,7 @@ import {
   publicKeyOf,
   signAsFeePayer,
   signKlaytnTransaction,
-} from '../../src/accountkey/index.ts'
+} from '../../src/klaytn/index.ts'
 import { seededRandom } from '../../src/runtime/random.ts'
 import { testAccount } from '../../src/testing/block-filler.ts'
 import { GWEI, RECIPIENT } from '../support/transactions.ts'

@@ -1,13 +1,13 @@
 // The checks that need no parent state, which worker threads run ahead of import.
 
 import { MAX_UNCLES } from '../../consensus/ethash/engine.ts'
+import { recoverKeys } from '../../klaytn/signing.ts'
 import { type Block, decodeBlock, decodeBlockHeader } from '../../primitives/block.ts'
 import type { Address, Bytes } from '../../primitives/bytes.ts'
 import { type ChainConfig, isBlockForkActive } from '../../primitives/chain-config.ts'
 import { decodeHeader, type Header } from '../../primitives/header.ts'
 import { InvalidBlockError } from '../../primitives/invalid-block.ts'
-import { recoverKeys } from '../../primitives/klaytn-signing.ts'
-import { isKlaytn } from '../../primitives/klaytn-types.ts'
+import { isKlaytn } from '../../primitives/klaytn/types.ts'
 import { readList } from '../../primitives/rlp-decode.ts'
 import { recoverSender } from '../../primitives/transaction-codec.ts'
 import { verifyBodyMatches } from '../body.ts'

@@ -1,4 +1,4 @@
-import { withKeyRegistry } from '../../accountkey/registry.ts'
+import { withKeyRegistry } from '../../klaytn/keys/registry.ts'
 import { EMPTY_ACCOUNT } from '../../primitives/account.ts'
 import { type Block, bodyOfBlock, createBlock } from '../../primitives/block.ts'
 import { EMPTY_BYTES, toHex } from '../../primitives/bytes.ts'

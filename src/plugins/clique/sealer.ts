@@ -120,10 +120,10 @@ export class Sealer {
 
     const earlier = this.record.sealedOn(parent, signer)
     if (earlier) return this.release(decodeBlock(earlier), parent, signer)
-    const draft = await this.draftWhenDue(parent, snapshot, signer, signal)
+    const unsealed = await this.buildWhenDue(parent, snapshot, signer, signal)
     if (chain.stateDownload()) return this.sealOn(parent, signal)
-    const seal = node.services.get(Accounts).signHash(signer, cliqueSealHash(draft.header))
-    const block = createBlock(withCliqueSeal(draft.header, seal), draft)
+    const seal = node.services.get(Accounts).signHash(signer, cliqueSealHash(unsealed.header))
+    const block = createBlock(withCliqueSeal(unsealed.header, seal), unsealed)
     this.record.save(parent, signer, block)
     await this.release(block, parent, signer)
   }
@@ -145,7 +145,7 @@ export class Sealer {
   }
 
   /** Builds as late as it can, to take the newest transactions, and returns when the block is due. */
-  private async draftWhenDue(parent: Header, snapshot: CliqueSnapshot, signer: Address, signal: AbortSignal) {
+  private async buildWhenDue(parent: Header, snapshot: CliqueSnapshot, signer: Address, signal: AbortSignal) {
     const { clock, random } = this.context
     const { period, skipsEmptyBlocks } = this.options.config
     for (; ; await this.newTransactions.wait(signal)) {

@@ -106,22 +106,22 @@ async function writeMembers(root: string, context: Context): Promise<string[]> {
 /** A failure leaves nothing behind, and keys that are there already are never replaced. */
 export async function writeNetwork(context: Context): Promise<void> {
   const target = resolve(context.args[0] ?? '')
-  const draft = temporaryPathFor(target)
+  const temporary = temporaryPathFor(target)
   try {
     if (existsSync(target) && readdirSync(target).length > 0) {
       throw new KeelsonError('NOT_EMPTY', `${target} is not empty: name a new folder`)
     }
-    mkdirSync(draft, { recursive: true, mode: 0o700 })
-    const summary = await writeMembers(draft, context)
+    mkdirSync(temporary, { recursive: true, mode: 0o700 })
+    const summary = await writeMembers(temporary, context)
     // An empty folder may be somebody's working directory, so it is filled, not replaced.
     mkdirSync(target, { recursive: true, mode: 0o700 })
-    for (const name of readdirSync(draft)) renameSync(join(draft, name), join(target, name))
-    rmdirSync(draft)
+    for (const name of readdirSync(temporary)) renameSync(join(temporary, name), join(target, name))
+    rmdirSync(temporary)
     const steps = ['  keelson --config config.toml init genesis.json', '  keelson --config config.toml']
     const advice = `Each member has a folder in ${target}, with its secret keys. Copy it to its host, and run in it:`
     context.stdout.write(`${[...summary, '', advice, '', ...steps].join('\n')}\n`)
   } catch (cause) {
-    if (existsSync(draft)) rmSync(draft, { recursive: true })
+    if (existsSync(temporary)) rmSync(temporary, { recursive: true })
     if (cause instanceof KeelsonError) throw cause
     throw new KeelsonError('CANNOT_WRITE', `cannot write the network to ${target}: ${messageOf(cause)}`, { cause })
   }

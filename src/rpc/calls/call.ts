@@ -6,11 +6,11 @@ import type { HeaderFields } from '../../primitives/header.ts'
 import { type Rules, rulesAt } from '../../primitives/rules.ts'
 import { type TransactionFields, TxType } from '../../primitives/transaction.ts'
 import type { StateReader } from '../../primitives/world-state.ts'
-import { DraftState } from './draft-state.ts'
 import { haltError } from './failure.ts'
 import type { BlockOverrides, StateOverrides } from './override-params.ts'
 import { overrideHeader, overridePrecompiles, overrideWrites } from './overrides.ts'
 import { senderOf, type TransactionRequest, transactionOf } from './request.ts'
+import { ScratchState } from './scratch-state.ts'
 import type { CallSite } from './site.ts'
 
 export interface CallInput {
@@ -43,9 +43,9 @@ export function timed({ checkTime }: CallSite, tracer: Tracer = {}): Tracer {
 
 function overriddenState(state: StateReader, overrides: StateOverrides): StateReader {
   if (overrides.length === 0) return state
-  const draft = new DraftState(state)
-  draft.apply(overrideWrites(state, overrides))
-  return draft
+  const scratch = new ScratchState(state)
+  scratch.apply(overrideWrites(state, overrides))
+  return scratch
 }
 
 /** An overridden number may be past the site's block, and the blocks between have no hashes. */

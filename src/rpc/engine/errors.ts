@@ -1,3 +1,4 @@
+import { DriverError } from '../../engine/chain-driver.ts'
 import { RpcError } from '../errors.ts'
 
 const ERRORS = {
@@ -13,6 +14,10 @@ const ERRORS = {
 export function engineError(kind: keyof typeof ERRORS, detail: string): RpcError {
   const [code, words] = ERRORS[kind]
   return new RpcError(code, `${words}: ${detail}`)
+}
+
+export function rethrowForEngineApi(error: unknown): never {
+  throw error instanceof DriverError ? engineError(error.code, error.message) : error
 }
 
 export function isEngineError(error: unknown, kind: keyof typeof ERRORS): boolean {

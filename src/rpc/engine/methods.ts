@@ -1,5 +1,7 @@
 // The Engine API, from Paris to Osaka.
 import type { ChainReader } from '../../chain/types.ts'
+import type { ChainDriver, PayloadStatus } from '../../engine/chain-driver.ts'
+import { PAYLOAD_ID_BYTES, type PayloadBuilds } from '../../engine/payload-builds.ts'
 import type { Block } from '../../primitives/block.ts'
 import { type Hash, toHex, toQuantity, ZERO_HASH } from '../../primitives/bytes.ts'
 import { expectDefined, KeelsonError } from '../../runtime/errors.ts'
@@ -8,12 +10,10 @@ import type { BlobAndProofs, TransactionPool } from '../../txpool/types.ts'
 import { hexIfAny, type JsonObject } from '../json/values.ts'
 import { asHash, asIndex, dataOfLength, invalidParams, listOf, readParams } from '../params.ts'
 import type { RpcHandler } from '../types.ts'
-import type { ChainDriver, PayloadStatus } from './chain-driver.ts'
-import { engineError } from './errors.ts'
+import { engineError, rethrowForEngineApi } from './errors.ts'
 import { engineForkAt, requireFork, VERSIONS } from './forks.ts'
 import { asForkChoiceState, readAttributes, readNewPayload } from './inputs.ts'
 import { blockOfPayload, builtPayloadJson, payloadBodyJson } from './payload.ts'
-import { PAYLOAD_ID_BYTES, type PayloadBuilds } from './payload-builds.ts'
 
 export interface EngineParts {
   readonly chain: ChainReader
@@ -50,7 +50,7 @@ async function newPayload({ chain, driver }: FollowerParts, version: number, par
     const status = version === 1 && error.code === 'BAD_BLOCK_HASH' ? 'INVALID_BLOCK_HASH' : 'INVALID'
     return statusJson({ status, validationError: error.message })
   }
-  return statusJson(await driver.newPayload(block))
+  return statusJson(await driver.newPayload(block).catch(rethrowForEngineApi))
 }
 
 async function forkchoiceUpdated(
@@ -62,7 +62,7 @@ async function forkchoiceUpdated(
   // Bad attributes must not stop the head from moving, so they are read afterwards.
   const [state, asked] = readParams(params, asForkChoiceState, (value) => value ?? undefined)
   const { headBlockHash: head, safeBlockHash: safe, finalizedBlockHash: finalized } = state
-  const status = await driver.forkChoice({ head, safe, finalized })
+  const status = await driver.forkChoice({ head, safe, finalized }).catch(rethrowForEngineApi)
   if (!status.moved || !builds || asked === undefined) return { payloadStatus: statusJson(status), payloadId: null }
   const attributes = readAttributes(chain.config, version, asked)
   const parent = expectDefined(chain.header(head), 'the head')

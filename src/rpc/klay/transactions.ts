@@ -1,6 +1,7 @@
 // Transactions and receipts in Klaytn's form, made from what the eth family says of them.
+
+import { senderTransactionHash } from '../../klaytn/signing.ts'
 import { type Bytes, fromHex, type Hex, toHex, toQuantity } from '../../primitives/bytes.ts'
-import { senderTransactionHash } from '../../primitives/klaytn-signing.ts'
 import {
   baseTypeOf,
   carriesInput,
@@ -11,7 +12,7 @@ import {
   type KlaytnSignature,
   type KlaytnTransaction,
   KlaytnType,
-} from '../../primitives/klaytn-types.ts'
+} from '../../primitives/klaytn/types.ts'
 import { type Transaction, TxType } from '../../primitives/transaction.ts'
 import { decodeNetworkForm } from '../../txpool/network-form.ts'
 import { hexIfAny, type JsonObject } from '../json/values.ts'

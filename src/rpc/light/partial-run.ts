@@ -8,8 +8,8 @@ import { EMPTY_TRIE_ROOT, keccak256 } from '../../primitives/keccak.ts'
 import type { StateReader } from '../../primitives/world-state.ts'
 import { expectDefined } from '../../runtime/errors.ts'
 import { isLoadFailure, lazyModule } from '../../runtime/loading.ts'
-import { DraftState } from '../calls/draft-state.ts'
 import type { Operation } from '../calls/operations.ts'
+import { ScratchState } from '../calls/scratch-state.ts'
 import type { CallSite } from '../calls/site.ts'
 import { toRpcError } from '../errors.ts'
 import { deadline, type Outcome } from '../local/jobs.ts'
@@ -111,7 +111,7 @@ export const runPartially = defineJob(
         header: run.header,
         state,
         gasCap: guesses.gasCap ?? run.gasCap,
-        scratchState: () => new DraftState(state),
+        scratchState: () => new ScratchState(state),
         beneficiary: (block) => engine.beneficiary(block),
         rewards: (block) => engine.rewards(block, []),
         blockHashes: () => blockHash,

@@ -5,8 +5,8 @@ import { decodeBlock } from '../../primitives/block.ts'
 import type { Hash } from '../../primitives/bytes.ts'
 import type { WorldState } from '../../primitives/world-state.ts'
 import { codeOf } from '../../runtime/errors.ts'
-import { DraftState } from '../calls/draft-state.ts'
 import { OPERATIONS } from '../calls/operations.ts'
+import { ScratchState } from '../calls/scratch-state.ts'
 import type { CallSite } from '../calls/site.ts'
 import { serverError } from '../errors.ts'
 import type { StatePoint } from '../eth/backend.ts'
@@ -28,7 +28,7 @@ function storedSite({ chain, engine }: JobContext, hash: Hash, gasCap: bigint): 
         return chain.scratchState(hash)
       } catch (error) {
         if (codeOf(error) !== 'STATE_UNAVAILABLE') throw error
-        return new DraftState(state)
+        return new ScratchState(state)
       }
     },
     // A block that is not stored may have no seal to name its signer.
@@ -49,7 +49,7 @@ function pendingSite(parent: CallSite, { rawBlock, senders }: NonNullable<StateP
   return {
     ...parent,
     header,
-    state: after(new DraftState(parent.state)),
+    state: after(new ScratchState(parent.state)),
     scratchState: () => after(parent.scratchState()),
   }
 }

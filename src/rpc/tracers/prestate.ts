@@ -1,8 +1,9 @@
 // prestateTracer: the state that a transaction needs or, in diff mode, what it changed.
-import { KEY_REGISTRY, keySlotsOf, lengthSlotOf } from '../../accountkey/registry.ts'
+
 import { contractAddress } from '../../evm/contract-address.ts'
 import { delegateOf } from '../../evm/delegation.ts'
 import type { TracedState, Tracer } from '../../evm/tracer.ts'
+import { KEY_REGISTRY, keySlotsOf, lengthSlotOf } from '../../klaytn/keys/registry.ts'
 import { recoverAuthority } from '../../primitives/authorization.ts'
 import {
   type Address,
@@ -17,7 +18,7 @@ import {
   toQuantity,
 } from '../../primitives/bytes.ts'
 import { keccak256 } from '../../primitives/keccak.ts'
-import type { KlaytnFields } from '../../primitives/klaytn-types.ts'
+import type { KlaytnFields } from '../../primitives/klaytn/types.ts'
 import type { JsonObject } from '../json/values.ts'
 import { type Access, accessOf } from './access.ts'
 import type { PrestateTracerConfig } from './options.ts'

@@ -6,7 +6,7 @@ import type { Transaction } from '../../primitives/transaction.ts'
 import { recoverSender } from '../../primitives/transaction-codec.ts'
 import { MiB } from '../../runtime/units.ts'
 import { type CallInput, prepareCall, timed } from '../calls/call.ts'
-import { DraftState } from '../calls/draft-state.ts'
+import { ScratchState } from '../calls/scratch-state.ts'
 import type { CallSite } from '../calls/site.ts'
 import { limitExceeded, serverError } from '../errors.ts'
 import { callTracer } from './call.ts'
@@ -51,12 +51,12 @@ export interface CallTrace extends CallInput {
   readonly options: TraceOptions
 }
 
-/** Runs a block's transactions one at a time, on a draft of the site's state. */
+/** Runs a block's transactions one at a time, on a scratch copy of the site's state. */
 function replayOf(site: CallSite, { rawBlock, senders }: TracedBlock) {
   const { header, transactions } = decodeBlock(rawBlock)
   const { config } = site
   const beneficiary = site.beneficiary(header)
-  const state = new DraftState(site.state)
+  const state = new ScratchState(site.state)
   const execution = new BlockExecution(header, state, { config, beneficiary, blockHash: site.blockHashes(header) })
   const context = { rules: rulesAt(config, header), beneficiary, firstLogIndex: 0, spend: outputBudget() }
   function apply(tx: Transaction, index: number, recorder?: Recorder): void {

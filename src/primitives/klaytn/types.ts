@@ -1,6 +1,6 @@
 // Klaytn's transaction types, which are valid from `accountKeyBlock`. They name their sender, and may name a fee payer.
-import type { Address, Bytes } from './bytes.ts'
-import type { Transaction, TransactionFields } from './transaction.ts'
+import type { Address, Bytes } from '../bytes.ts'
+import type { Transaction, TransactionFields } from '../transaction.ts'
 
 /** A type byte is one of these plus a `FeeDelegation`. */
 export const KlaytnType = {

@@ -11,7 +11,7 @@ interface Written {
 }
 
 /** Throwaway changes over any state that can be read, however old. With no trie, it gives zero for its root. */
-export class DraftState implements WorldState {
+export class ScratchState implements WorldState {
   private readonly base: StateReader
   private readonly written = new Map<Key, Written>()
   private readonly codes = new Map<Key, Bytes>()

@@ -1,14 +1,13 @@
-import type { ChainReader, ChainWriter, ForkChoice, Refusal } from '../../chain/types.ts'
-import { isMergedAfter } from '../../consensus/beacon/engine.ts'
-import type { Block } from '../../primitives/block.ts'
-import { type Bytes, copyOf, type Hash, isZero, type Key, keyOf, ZERO_HASH } from '../../primitives/bytes.ts'
-import { decodeHeader, type Header, isProofOfStake } from '../../primitives/header.ts'
-import { codeOf, messageOf } from '../../runtime/errors.ts'
-import type { Log } from '../../runtime/log.ts'
-import { LruCache } from '../../runtime/lru.ts'
-import { MiB } from '../../runtime/units.ts'
-import type { Sync } from '../../sync/types.ts'
-import { engineError } from './errors.ts'
+import type { ChainReader, ChainWriter, ForkChoice, Refusal } from '../chain/types.ts'
+import { isMergedAfter } from '../consensus/beacon/engine.ts'
+import type { Block } from '../primitives/block.ts'
+import { type Bytes, copyOf, type Hash, isZero, type Key, keyOf, ZERO_HASH } from '../primitives/bytes.ts'
+import { decodeHeader, type Header, isProofOfStake } from '../primitives/header.ts'
+import { codeOf, KeelsonError, messageOf } from '../runtime/errors.ts'
+import type { Log } from '../runtime/log.ts'
+import { LruCache } from '../runtime/lru.ts'
+import { MiB } from '../runtime/units.ts'
+import type { Sync } from '../sync/types.ts'
 
 export interface PayloadStatus {
   readonly status: 'VALID' | 'INVALID' | 'INVALID_BLOCK_HASH' | 'SYNCING' | 'ACCEPTED'
@@ -22,6 +21,9 @@ export interface DriverOptions {
   readonly sync: Pick<Sync, 'syncTo' | 'dropTarget' | 'badBlocks'>
   readonly log: Log
 }
+
+/** A call that cannot be answered with a status. */
+export class DriverError extends KeelsonError<'invalidForkChoice' | 'tooDeep' | 'unsupportedFork'> {}
 
 interface Orphan {
   readonly header: Header
@@ -117,9 +119,9 @@ export class ChainDriver {
     // Read first, because a branch that fails is deleted.
     const branch = this.unexecutedBranch(head)
     const refusal = await this.options.writer.setHead(choice).catch((error) => {
-      throw codeOf(error) === 'BAD_FORK_CHOICE' ? engineError('invalidForkChoice', messageOf(error)) : error
+      throw codeOf(error) === 'BAD_FORK_CHOICE' ? new DriverError('invalidForkChoice', messageOf(error)) : error
     })
-    if (refusal?.kind === 'too-deep') throw engineError('tooDeep', refusal.message)
+    if (refusal?.kind === 'too-deep') throw new DriverError('tooDeep', refusal.message)
     if (refusal) return this.refused(refusal, branch, { parentsRan: true })
     this.options.log.info('The head moved', {
       number: head.number,
@@ -150,7 +152,7 @@ export class ChainDriver {
 
   /** @param branch the blocks that were tried, oldest first */
   private refused(refusal: Refusal, branch: readonly Header[], { parentsRan }: { parentsRan: boolean }): PayloadStatus {
-    if (refusal.kind === 'unsupported-fork') throw engineError('unsupportedFork', refusal.message)
+    if (refusal.kind === 'unsupported-fork') throw new DriverError('unsupportedFork', refusal.message)
     if (refusal.kind !== 'invalid') return SYNCING
     const badAt = branch.findIndex(({ hash }) => refusal.block?.hash.equals(hash))
     const bad = branch.slice(Math.max(badAt, 0))

@@ -1,6 +1,6 @@
 // Which keys an account may take, and what it has afterwards.
-import { keyOf } from '../primitives/bytes.ts'
-import { isPublicKey } from '../primitives/secp256k1.ts'
+import { keyOf } from '../../primitives/bytes.ts'
+import { isPublicKey } from '../../primitives/secp256k1.ts'
 import {
   type AccountKey,
   AccountKeyError,

@@ -1,8 +1,8 @@
 // Signing Klaytn's transactions, and recovering who signed. Whether those keys speak for an account depends on the state.
-import { KeelsonError } from '../runtime/errors.ts'
-import { type Address, type Bytes, EMPTY_BYTES, type Hash, ZERO_ADDRESS } from './bytes.ts'
-import { keccak256 } from './keccak.ts'
-import { decodeKlaytnTransaction, encodeKlaytnTransaction, unsignedKlaytnItems } from './klaytn-codec.ts'
+
+import { type Address, type Bytes, EMPTY_BYTES, type Hash, ZERO_ADDRESS } from '../primitives/bytes.ts'
+import { keccak256 } from '../primitives/keccak.ts'
+import { decodeKlaytnTransaction, encodeKlaytnTransaction, unsignedKlaytnItems } from '../primitives/klaytn/codec.ts'
 import {
   FeeDelegation,
   feeDelegationOf,
@@ -12,10 +12,11 @@ import {
   type KlaytnSignature,
   type KlaytnTransaction,
   type KlaytnTransactionFields,
-} from './klaytn-types.ts'
-import { encodeRlp } from './rlp-encode.ts'
-import { type PrivateKey, type PublicKey, recoverSigner, sign, splitSignature } from './secp256k1.ts'
-import { BLANK_TRANSACTION, PROTECTED_V, type Transaction, type TransactionFields } from './transaction.ts'
+} from '../primitives/klaytn/types.ts'
+import { encodeRlp } from '../primitives/rlp-encode.ts'
+import { type PrivateKey, type PublicKey, recoverSigner, sign, splitSignature } from '../primitives/secp256k1.ts'
+import { BLANK_TRANSACTION, PROTECTED_V, type Transaction, type TransactionFields } from '../primitives/transaction.ts'
+import { KeelsonError } from '../runtime/errors.ts'
 
 const PUBLIC_KEY_BYTES = 64
 /** What SDKs write where a signature is still to come. */

@@ -1,7 +1,8 @@
 // What the pool checks on a chain with account keys: signatures against keys, and fee payers' balances.
-import type { AccountKey } from '../accountkey/key.ts'
-import { KEY_REGISTRY, readStoredKey } from '../accountkey/registry.ts'
-import { type CodeKind, checkKeys, codeKindOf, hasLegacyKey, type KeyState } from '../execution/key-rules.ts'
+
+import { type CodeKind, checkKeys, codeKindOf, hasLegacyKey, type KeyState } from '../klaytn/key-rules.ts'
+import type { AccountKey } from '../klaytn/keys/key.ts'
+import { KEY_REGISTRY, readStoredKey } from '../klaytn/keys/registry.ts'
 import { type Address, type Key, keyOf } from '../primitives/bytes.ts'
 import { EMPTY_CODE_HASH } from '../primitives/keccak.ts'
 import type { StateReader } from '../primitives/world-state.ts'

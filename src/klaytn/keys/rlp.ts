@@ -1,10 +1,10 @@
 // Klaytn's encoding: two RLP items side by side, the type and then its contents. Nil has only the first.
 
-import type { Bytes } from '../primitives/bytes.ts'
-import { MAX_ENCODED_KEY_BYTES } from '../primitives/klaytn-types.ts'
-import { DecodeError, RlpReader } from '../primitives/rlp-decode.ts'
-import { encodeRlp, type RlpValue } from '../primitives/rlp-encode.ts'
-import { compressPublicKey, decompressPublicKey, isPublicKey, type PublicKey } from '../primitives/secp256k1.ts'
+import type { Bytes } from '../../primitives/bytes.ts'
+import { MAX_ENCODED_KEY_BYTES } from '../../primitives/klaytn/types.ts'
+import { DecodeError, RlpReader } from '../../primitives/rlp-decode.ts'
+import { encodeRlp, type RlpValue } from '../../primitives/rlp-encode.ts'
+import { compressPublicKey, decompressPublicKey, isPublicKey, type PublicKey } from '../../primitives/secp256k1.ts'
 import {
   type AccountKey,
   AccountKeyError,

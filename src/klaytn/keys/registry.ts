@@ -8,11 +8,11 @@ import {
   isZero,
   padLeft,
   toBigInt,
-} from '../primitives/bytes.ts'
-import type { GenesisAccount } from '../primitives/genesis.ts'
-import { keccak256 } from '../primitives/keccak.ts'
-import { MAX_ENCODED_KEY_BYTES } from '../primitives/klaytn-types.ts'
-import type { SlotWrite } from '../primitives/world-state.ts'
+} from '../../primitives/bytes.ts'
+import type { GenesisAccount } from '../../primitives/genesis.ts'
+import { keccak256 } from '../../primitives/keccak.ts'
+import { MAX_ENCODED_KEY_BYTES } from '../../primitives/klaytn/types.ts'
+import type { SlotWrite } from '../../primitives/world-state.ts'
 import { type AccountKey, AccountKeyError, FAIL_KEY, KeyType, LEGACY_KEY } from './key.ts'
 import { decodeAccountKey, encodeAccountKey } from './rlp.ts'
 

@@ -1,9 +1,9 @@
 // Klaytn's JSON: { keyType, key }, with each public key as its x and y.
-import { fromBigInt, type Hex, toBigInt, toQuantity } from '../primitives/bytes.ts'
-import { jsonInteger } from '../primitives/exact-json.ts'
-import { JsonField } from '../primitives/json-field.ts'
-import { isPublicKey, type PublicKey } from '../primitives/secp256k1.ts'
-import { codeOf, messageOf } from '../runtime/errors.ts'
+import { fromBigInt, type Hex, toBigInt, toQuantity } from '../../primitives/bytes.ts'
+import { jsonInteger } from '../../primitives/exact-json.ts'
+import { JsonField } from '../../primitives/json-field.ts'
+import { isPublicKey, type PublicKey } from '../../primitives/secp256k1.ts'
+import { codeOf, messageOf } from '../../runtime/errors.ts'
 import {
   type AccountKey,
   AccountKeyError,

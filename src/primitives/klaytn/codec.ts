@@ -1,5 +1,8 @@
-import { type Address, type Bytes, EMPTY_BYTES } from './bytes.ts'
-import { keccak256 } from './keccak.ts'
+import { type Address, type Bytes, EMPTY_BYTES } from '../bytes.ts'
+import { keccak256 } from '../keccak.ts'
+import { DecodeError, type RlpReader, readList } from '../rlp-decode.ts'
+import { encodeRlp, type RlpValue } from '../rlp-encode.ts'
+import { BLANK_TRANSACTION, PROTECTED_V } from '../transaction.ts'
 import {
   baseTypeOf,
   carriesInput,
@@ -11,10 +14,7 @@ import {
   type KlaytnTransactionFields,
   KlaytnType,
   MAX_ENCODED_KEY_BYTES,
-} from './klaytn-types.ts'
-import { DecodeError, type RlpReader, readList } from './rlp-decode.ts'
-import { encodeRlp, type RlpValue } from './rlp-encode.ts'
-import { BLANK_TRANSACTION, PROTECTED_V } from './transaction.ts'
+} from './types.ts'
 
 /** No key accepts more, and each would cost a recovery before that was found out. */
 const MAX_SIGNATURES = 10

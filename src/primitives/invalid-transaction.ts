@@ -1,5 +1,21 @@
-import type { KeyFault } from '../accountkey/key.ts'
 import { KeelsonError } from '../runtime/errors.ts'
+
+/** Why one of Klaytn's account keys is refused. */
+export type KeyFault =
+  | 'MALFORMED_KEY'
+  | 'UNKNOWN_KEY_TYPE'
+  | 'NOT_ON_CURVE'
+  | 'NIL_KEY'
+  | 'NO_KEYS'
+  | 'TOO_MANY_KEYS'
+  | 'ZERO_WEIGHT'
+  | 'DUPLICATE_KEY'
+  | 'WEIGHT_OVERFLOW'
+  | 'UNREACHABLE_THRESHOLD'
+  | 'NO_ROLES'
+  | 'TOO_MANY_ROLES'
+  | 'NESTED_ROLES'
+  | 'ALREADY_FAIL_KEY'
 
 export type TransactionFault =
   | 'TYPE_NOT_SUPPORTED'

@@ -1,6 +1,6 @@
 // Whether the keys recovered from a set of signatures speak for an account.
-import { type Address, keyOf } from '../primitives/bytes.ts'
-import { addressOf, type PublicKey } from '../primitives/secp256k1.ts'
+import { type Address, keyOf } from '../../primitives/bytes.ts'
+import { addressOf, type PublicKey } from '../../primitives/secp256k1.ts'
 import { type AccountKey, FAIL_KEY, KeyType, type MultiSigKey, Role } from './key.ts'
 
 /** Klaytn's Istanbul fork, which is not Ethereum's, tightened the multisig rules and changed their gas. */

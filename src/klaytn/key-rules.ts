@@ -1,14 +1,10 @@
 // The rules that account keys add. Blocks and the pool share them.
-import { extraSignatureGas, installationGas } from '../accountkey/gas.ts'
-import { replaceAccountKey } from '../accountkey/install.ts'
-import { type AccountKey, AccountKeyError, FAIL_KEY, KeyType, Role, roleName } from '../accountkey/key.ts'
-import { decodeAccountKey } from '../accountkey/rlp.ts'
-import { acceptsSigners, type Signing } from '../accountkey/validate.ts'
+
 import { delegateOf } from '../evm/delegation.ts'
 import type { Address, Bytes } from '../primitives/bytes.ts'
 import { toChecksumAddress } from '../primitives/checksum-address.ts'
-import { chainIdOf } from '../primitives/klaytn-codec.ts'
-import { allSignatures, signersOf } from '../primitives/klaytn-signing.ts'
+import { InvalidTransactionError } from '../primitives/invalid-transaction.ts'
+import { chainIdOf } from '../primitives/klaytn/codec.ts'
 import {
   baseTypeOf,
   FeeDelegation,
@@ -16,9 +12,14 @@ import {
   isKlaytn,
   type KlaytnTransactionFields,
   KlaytnType,
-} from '../primitives/klaytn-types.ts'
+} from '../primitives/klaytn/types.ts'
 import type { TransactionFields } from '../primitives/transaction.ts'
-import { InvalidTransactionError } from './invalid-transaction.ts'
+import { extraSignatureGas, installationGas } from './keys/gas.ts'
+import { replaceAccountKey } from './keys/install.ts'
+import { type AccountKey, AccountKeyError, FAIL_KEY, KeyType, Role, roleName } from './keys/key.ts'
+import { decodeAccountKey } from './keys/rlp.ts'
+import { acceptsSigners, type Signing } from './keys/validate.ts'
+import { allSignatures, signersOf } from './signing.ts'
 
 const FEE_PAYER_GAS = 10_000
 const FEE_RATIO_GAS = 15_000

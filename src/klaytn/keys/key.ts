@@ -1,6 +1,7 @@
-import { toHex } from '../primitives/bytes.ts'
-import { compressPublicKey, type PublicKey } from '../primitives/secp256k1.ts'
-import { KeelsonError } from '../runtime/errors.ts'
+import { toHex } from '../../primitives/bytes.ts'
+import type { KeyFault } from '../../primitives/invalid-transaction.ts'
+import { compressPublicKey, type PublicKey } from '../../primitives/secp256k1.ts'
+import { KeelsonError } from '../../runtime/errors.ts'
 
 export const KeyType = { nil: 0, legacy: 1, public: 2, fail: 3, weightedMultiSig: 4, roleBased: 5 } as const
 
@@ -42,22 +43,6 @@ export const FAIL_KEY: AccountKey = { type: KeyType.fail }
 export const MAX_KEYS = 10
 /** Weights, their sum and the threshold are unsigned integers of this size. */
 export const WEIGHT_BITS = 64
-
-export type KeyFault =
-  | 'MALFORMED_KEY'
-  | 'UNKNOWN_KEY_TYPE'
-  | 'NOT_ON_CURVE'
-  | 'NIL_KEY'
-  | 'NO_KEYS'
-  | 'TOO_MANY_KEYS'
-  | 'ZERO_WEIGHT'
-  | 'DUPLICATE_KEY'
-  | 'WEIGHT_OVERFLOW'
-  | 'UNREACHABLE_THRESHOLD'
-  | 'NO_ROLES'
-  | 'TOO_MANY_ROLES'
-  | 'NESTED_ROLES'
-  | 'ALREADY_FAIL_KEY'
 
 export class AccountKeyError extends KeelsonError<KeyFault> {}
 
