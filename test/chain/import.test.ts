@@ -10,6 +10,7 @@ import { encodeNumber } from '../../src/store/keys.ts'
 import { createMemoryDatabase } from '../../src/store/memory.ts'
 import { ChainMaker } from '../../src/testing/chain-maker.ts'
 import { simulatedEnvironment } from '../../src/testing/environment.ts'
+import { settle } from '../support/sync.ts'
 import { temporaryFolder } from '../support/temporary.ts'
 
 const raws = (blocks) => blocks.map((block) => block.raw)
@@ -139,9 +140,10 @@ test('a damaged record is a local fault, and does not make a block invalid', asy
   const maker = new ChainMaker()
   const [block] = maker.extend(1)
   const database = createMemoryDatabase()
-  const { writer } = await open(maker, { database })
+  const { reader, writer } = await open(maker, { database })
   await writer.importBlocks([block.raw])
-  database.write(() => database.table('headers').put(encodeNumber(1, block.header.hash), Buffer.of(0xff)))
+  settle(reader)
+  database.write(() => database.table('canonical').put(encodeNumber(1), Buffer.of(0xff)))
   await expect(writer.importBlocks([block.raw])).rejects.toMatchObject({ code: 'DAMAGED' })
 })
 

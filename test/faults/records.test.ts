@@ -11,7 +11,7 @@ import { createMemoryDatabase } from '../../src/store/memory.ts'
 import { SCRIBE } from '../../src/testing/block-filler.ts'
 import { ChainMaker } from '../../src/testing/chain-maker.ts'
 import { simulatedEnvironment } from '../../src/testing/environment.ts'
-import { copyOfDatabase, flipBit } from '../support/sync.ts'
+import { copyOfDatabase, flipBit, settle } from '../support/sync.ts'
 
 const word = (value) => fromBigInt(BigInt(value), 32)
 const raws = (blocks) => blocks.map(({ raw }) => raw)
@@ -39,7 +39,10 @@ describe('with any one record damaged', async () => {
   const fork = maker.extend(3, { parent: stored[1].header, fill })
   const sound = createMemoryDatabase()
   const open = (database) => openChain({ database, defaultGenesis: async () => maker.genesis }, simulatedEnvironment())
-  await (await open(sound)).writer.importBlocks(raws(stored))
+  const { reader, writer } = await open(sound)
+  await writer.importBlocks(raws(stored.slice(0, -1)))
+  settle(reader)
+  await (await open(sound)).writer.importBlocks(raws(stored.slice(-1)))
 
   /** How `use` ends, for each record in turn. */
   async function outcomes(damage, use) {
@@ -66,7 +69,7 @@ describe('with any one record damaged', async () => {
     expect(found.filter(({ outcome }) => !allowed.includes(outcome))).toEqual([])
     const caught = found.filter(({ outcome }) => outcome === 'DAMAGED').map(({ name }) => name)
     expect(caught).toEqual(
-      expect.arrayContaining(['accounts', 'slots', 'codes', 'accountNodes', 'storageNodes', 'meta']),
+      expect.arrayContaining(['accounts', 'storage', 'owners', 'codes', 'canonical', 'journal/pages', 'meta']),
     )
   })
 
@@ -77,7 +80,7 @@ describe('with any one record damaged', async () => {
       return 'answered'
     })
     expect(found.filter(({ outcome }) => outcome !== 'answered' && outcome !== 'DAMAGED')).toEqual([])
-    expect(found).toContainEqual(expect.objectContaining({ name: 'accountNodes', outcome: 'DAMAGED' }))
+    expect(found).toContainEqual(expect.objectContaining({ name: 'accounts', outcome: 'DAMAGED' }))
   })
 
   test('a chain that has lost its format is not taken for an empty one', async () => {

@@ -1,10 +1,12 @@
 import { openChain } from '../../src/chain/open.ts'
+import { RecentWriter } from '../../src/chain/recent/recent-writer.ts'
 import { verifyDatabase } from '../../src/chain/stored/verify.ts'
 import { createEngine } from '../../src/consensus/create.ts'
 import { readList } from '../../src/primitives/rlp-decode.ts'
 import { encodeRlp } from '../../src/primitives/rlp-encode.ts'
 import { SnapCode } from '../../src/protocols/snap/types.ts'
 import { systemClock } from '../../src/runtime/clock.ts'
+import { MiB } from '../../src/runtime/units.ts'
 import { createMemoryDatabase } from '../../src/store/memory.ts'
 import { simulatedEnvironment } from '../../src/testing/index.ts'
 
@@ -15,6 +17,9 @@ export async function executedChain(genesis, blocks) {
   if (refusal) throw new Error(refusal.message)
   return reader
 }
+
+/** Flushes the whole journal of a chain that runs in this thread, so that its tables hold all of it. */
+export const settle = ({ store, recent }) => new RecentWriter(store, recent, 64 * MiB).settle()
 
 export function copyOfDatabase(database) {
   const copy = createMemoryDatabase()

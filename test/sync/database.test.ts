@@ -1,26 +1,26 @@
 import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
 import { openChain } from '../../src/chain/open.ts'
+import { newRecord, PARTS, readPart } from '../../src/chain/stored/block-record.ts'
 import { fromBigInt } from '../../src/primitives/bytes.ts'
 import { nextBaseFee } from '../../src/primitives/fees.ts'
 import { createHeader } from '../../src/primitives/header.ts'
 import { decodeChanges, encodeChanges } from '../../src/state/changes.ts'
 import { checksummed } from '../../src/store/checksummed.ts'
-import { compressed } from '../../src/store/compressed.ts'
 import { openLmdb } from '../../src/store/lmdb.ts'
 import { createMemoryDatabase } from '../../src/store/memory.ts'
 import { SCRIBE } from '../../src/testing/block-filler.ts'
 import { ChainMaker } from '../../src/testing/chain-maker.ts'
 import { simulatedEnvironment } from '../../src/testing/index.ts'
 import { keelson } from '../support/node.ts'
-import { copyOfDatabase, flipBit, verified } from '../support/sync.ts'
+import { copyOfDatabase, flipBit, settle, verified } from '../support/sync.ts'
 import { temporaryFolder } from '../support/temporary.ts'
 
 const word = (value) => fromBigInt(BigInt(value), 32)
 const stored = { ...SCRIBE, address: Buffer.alloc(20, 7), storage: [{ slot: word(1), value: word(2) }] }
 const fill = (block, index) =>
   index < 8 && block.send({ to: SCRIBE.address, data: Buffer.concat([word(index % 3), word(index + 1)]) })
-const CHECKSUMMED = ['canonical', 'numbers', 'headers', 'bodies', 'senders', 'receipts', 'changes', 'codes']
+const CHECKSUMMED = ['canonical', 'numbers', 'codes']
 const raws = (blocks) => blocks.map(({ raw }) => raw)
 
 describe('verify', async () => {
@@ -28,15 +28,18 @@ describe('verify', async () => {
   const blocks = maker.extend(8, { fill })
   const sound = createMemoryDatabase()
   const open = (database) => openChain({ genesis: maker.genesis, database, indexNodes: true }, simulatedEnvironment())
-  await (await open(sound)).writer.importBlocks(raws(blocks))
+  const original = await open(sound)
+  await original.writer.importBlocks(raws(blocks))
+  const journalled = copyOfDatabase(sound)
+  settle(original.reader)
 
   /** A chain like the sound one, but for what `damage` does to the last record of a table. */
-  async function damaged(name, damage) {
+  async function damaged(name, damage, isWanted = () => true) {
     const copy = copyOfDatabase(sound)
     const { reader } = await open(copy)
     // Under a good checksum, so that it takes the deeper checks to find it.
     const table = CHECKSUMMED.includes(name) ? checksummed(copy, name) : copy.table(name)
-    const [{ key, value }] = table.range({ reverse: true, limit: 1 })
+    const { key, value } = [...table.range()].findLast(isWanted)
     copy.write(() => damage(table, key, value))
     return reader
   }
@@ -44,8 +47,7 @@ describe('verify', async () => {
   const remove = (table, key) => table.delete(key)
   const change = (table, key, value) => table.put(key, flipBit(value, value.length - 1))
   const add = (table, key, value) => table.put(flipBit(key, key.length - 1), value)
-  const STATE = ['accounts', 'slots', 'accountNodes', 'storageNodes']
-  const HISTORY = ['canonical', 'numbers', 'headers', 'bodies', 'receipts', 'transactions', 'changes']
+  const HISTORY = ['canonical', 'numbers', 'transactions', 'blocks/pages', 'undo/pages']
   const UNDO_INDEXES = ['accountHistory', 'slotHistory']
 
   test('an undamaged copy passes', async () => {
@@ -53,23 +55,64 @@ describe('verify', async () => {
   })
 
   test.each([
-    ...[...STATE, ...HISTORY, ...UNDO_INDEXES, 'nodeIndex'].map((name) => [name, 'missing', remove]),
-    ...[...STATE, ...HISTORY, 'slotHistory', 'senders'].map((name) => [name, 'changed', change]),
-    ...[...STATE, 'canonical', 'transactions'].map((name) => [name, 'added', add]),
+    ...['owners', ...HISTORY, ...UNDO_INDEXES, 'nodeIndex'].map((name) => [name, 'missing', remove]),
+    ...['owners', ...HISTORY, 'slotHistory'].map((name) => [name, 'changed', change]),
+    ...['owners', 'canonical', 'transactions'].map((name) => [name, 'added', add]),
     ['accountHistory', 'changed', (table, key) => table.put(key, Buffer.from('c401018080', 'hex'))],
     ['codes', 'missing', (table) => [...table.range()].map(({ key }) => table.delete(key))],
     ['codes', 'changed', (table) => [...table.range()].map(({ key, value }) => change(table, key, value))],
-    [
-      'changes',
-      'wrong about what its block left',
-      (table, key) => {
-        const [first, ...rest] = decodeChanges(compressed(table).get(key))
-        compressed(table).put(key, encodeChanges([{ ...first, after: { ...first.after, nonce: 99n } }, ...rest]))
-      },
-    ],
   ])('a record of %s that is %s is caught', async (name, _, damage) => {
     const chain = await damaged(name, damage)
     expect(() => verified(chain)).toThrow(expect.objectContaining({ code: 'DAMAGED' }))
+  })
+
+  const isCaught = (chain) => expect(() => verified(chain)).toThrow(expect.objectContaining({ code: 'DAMAGED' }))
+
+  describe.each([
+    ['an account', 'accounts', ({ key }) => key.length === 32],
+    ['a node of the state trie', 'accounts', ({ key }) => key.length < 32],
+    ['a slot', 'storage', ({ key }) => key.length === 36],
+    ['a node of a storage trie', 'storage', ({ key }) => key.length < 36],
+  ])('%s', (_, name, isWanted) => {
+    test.each(Object.entries({ missing: remove, changed: change, added: add }))(
+      'that is %s is caught',
+      async (_, damage) => isCaught(await damaged(name, damage, isWanted)),
+    )
+  })
+
+  function leavingWrongNonce(record) {
+    const [first, ...rest] = decodeChanges(record)
+    return encodeChanges([{ ...first, after: { ...first.after, nonce: 99n } }, ...rest])
+  }
+
+  test.each([
+    ...PARTS.map((part) => [part, 'missing', () => undefined]),
+    ...PARTS.map((part) => [part, 'changed', (bytes) => flipBit(bytes, bytes.length - 1)]),
+    ['changes', 'wrong about what the block left', leavingWrongNonce],
+    ['header', 'changed', (bytes) => flipBit(bytes, 100)],
+  ])("a block's %s, %s under a good checksum, is caught", async (name, _, damage) => {
+    const { reader } = await open(copyOfDatabase(sound))
+    const record = reader.record(8)
+    const parts = {
+      header: record.rawHeader(),
+      ...Object.fromEntries(PARTS.map((part) => [part, readPart(record, part)])),
+    }
+    parts[name] = damage(parts[name])
+    const { number, hash, status, rulebook, totalDifficulty } = record
+    const altered = newRecord({ number, hash, raw: parts.header }, { status, rulebook, totalDifficulty }, parts)
+    reader.store.write(() => reader.store.blocks.putCanonical(altered))
+    isCaught(reader)
+  })
+
+  test('a journal counts as its tables would, and a change anywhere in it is caught', async () => {
+    expect(verified((await open(journalled)).reader)).toEqual(verified(original.reader))
+    const pages = [...journalled.table('journal/pages').range()].filter(({ key }) => !key.includes('end'))
+    expect(pages.length).toBeGreaterThan(3)
+    for (const { key, value } of pages) {
+      const copy = copyOfDatabase(journalled)
+      copy.write(() => copy.table('journal/pages').put(key, flipBit(value, value.length >> 1)))
+      await expect(open(copy).then(({ reader }) => verified(reader))).rejects.toMatchObject({ code: 'DAMAGED' })
+    }
   })
 
   test('a record of the log index that is missing is caught', async () => {
@@ -107,7 +150,7 @@ test('a directory is copied by sync, verified, measured and rewound from the com
   })
   await running.close()
   const { stdout } = await run('db', 'stats')
-  expect(stdout).toMatch(/^Head: +block 70, 0x\w{64}\nState: blocks 6 to 70\n[\s\S]*\nheaders +71 +[\d.]+ KiB\n/)
+  expect(stdout).toMatch(/^Head: +block 70, 0x\w{64}\nState: blocks 6 to 70\n[\s\S]*\ncanonical +7 +[\d.]+ KiB\n/)
   expect(await run('db', 'rewind', '7')).toMatchObject({ code: 0 })
   expect((await run('db', 'compact')).stdout).toMatch(/^Compacted the database from/)
   expect((await run('db', 'verify')).stdout).toMatch(
@@ -115,9 +158,9 @@ test('a directory is copied by sync, verified, measured and rewound from the com
   )
 
   const database = openLmdb(chainIn(copy))
-  const slots = database.table('slots')
-  const [{ key }] = slots.range({ limit: 1 })
+  const slots = database.table('storage')
+  const { key } = [...slots.range()].find((row) => row.key.length === 36)
   database.write(() => slots.put(key, Buffer.of(99)))
   await database.close()
-  expect(await run('db', 'verify')).toEqual(failure(/damaged: the flat state differs from the trie at slot/))
+  expect(await run('db', 'verify')).toEqual(failure(/damaged: the trie node at 0x\w* of account 0x\w{64} is wrong/))
 })

@@ -43,7 +43,7 @@ test.each([1, 2, 3, 4])(
   async (seed) => {
     const random = seededRandom(seed)
     const maker = new ChainMaker({ seed, fork: 'london', alloc: [DOOMED] })
-    // A tiny buffer makes commits spill to the database part of the way through.
+    // A tiny cache makes even the newest layers go to the tables.
     const { reader, writer } = await open(maker, seed % 2 ? { path: temporaryFolder() } : { cacheBytes: 20_000 })
     const addresses = [SCRIBE.address, DOOMED.address, ...maker.accounts.map(({ address }) => address)]
     const known = [{ header: maker.head, expected: snapshot(maker.reader.state(0), addresses) }]
