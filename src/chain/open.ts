@@ -7,16 +7,17 @@ import type { ChainConfig } from '../primitives/chain-config.ts'
 import type { Genesis } from '../primitives/genesis.ts'
 import type { Environment } from '../runtime/environment.ts'
 import { KeelsonError } from '../runtime/errors.ts'
-import { GiB, MiB } from '../runtime/units.ts'
+import { MiB } from '../runtime/units.ts'
 import { type Database, damaged, type FiledDatabase } from '../store/database.ts'
-import { openLmdb } from '../store/lmdb.ts'
 import { lockDirectory } from '../store/lock.ts'
 import { createMemoryDatabase } from '../store/memory.ts'
-import { withTableFolders } from '../store/table-folders.ts'
+import type { Pace } from '../store/rebuild.ts'
 import type { Commit, WriteOptions } from './import/importer.ts'
 import { QueuedWriter } from './import/writer.ts'
 import type { JobRunner } from './jobs.ts'
+import { adoptDatabase, openFolder } from './migration/open-current.ts'
 import { StoredChain } from './reader.ts'
+import { RecentChain } from './recent/recent-chain.ts'
 import { RecentWriter } from './recent/recent-writer.ts'
 import { type ChainStore, openChainStore } from './stored/chain-store.ts'
 import { updateGenesis, writeGenesis } from './stored/genesis.ts'
@@ -48,6 +49,8 @@ export interface ChainOptions {
   readonly indexNodes?: boolean | undefined
   /** Whether this is a light client's chain. A chain with blocks cannot change kind. Left as it is when undefined. */
   readonly headersOnly?: boolean | undefined
+  /** Stops a long opening, such as a migration, which then throws the signal's reason. */
+  readonly signal?: AbortSignal | undefined
 }
 
 export interface Chain {
@@ -61,7 +64,6 @@ export interface Chain {
 }
 
 const DEFAULT_STATE_HISTORY = 90_000
-const INITIAL_MAP_BYTES = process.platform === 'win32' ? GiB : 64 * GiB
 
 /** A container's limit counts, not its host's memory. */
 export function defaultCacheBytes(limit = process.constrainedMemory(), machine = totalmem()): number {
@@ -76,7 +78,7 @@ function writeOptions({
   return { stateHistory, flushBytes: cacheBytes / 8 }
 }
 
-/** Opens a chain, or changes nothing and throws `DATADIR_IN_USE`, `NEWER_FORMAT`, `GENESIS_MISMATCH` and the like. */
+/** Opens a chain, or changes nothing but its format and throws `DATADIR_IN_USE`, `NEWER_FORMAT`, `GENESIS_MISMATCH` and the like. */
 export async function openChain(options: ChainOptions, environment: Environment): Promise<Chain> {
   const { path } = options
   const lock = path === undefined ? undefined : await lockDirectory(path)
@@ -88,8 +90,8 @@ export async function openChain(options: ChainOptions, environment: Environment)
   try {
     database =
       path === undefined
-        ? withTableFolders(options.database ?? createMemoryDatabase())
-        : openLmdb(path, { mapBytes: INITIAL_MAP_BYTES })
+        ? await adoptDatabase(options.database ?? createMemoryDatabase())
+        : await openFolder(path, { ...environment, signal: options.signal })
     const store = openChainStore(database)
     await settleGenesis(store, options)
     adoptRules(store, options.fakePow ?? false)
@@ -98,6 +100,17 @@ export async function openChain(options: ChainOptions, environment: Environment)
   } catch (error) {
     await release()
     throw error
+  }
+}
+
+/** Empties the journal of the chain in a folder that the caller has locked, and leaves it closed. */
+export async function settleChain(path: string, pace: Pace): Promise<void> {
+  const database = await openFolder(path, pace)
+  try {
+    const store = openChainStore(database)
+    if (store.meta.holdsChain()) new RecentWriter(store, new RecentChain(store), writeOptions({}).flushBytes).settle()
+  } finally {
+    await database.close()
   }
 }
 

@@ -12,7 +12,10 @@ import { formatStandardError } from './standard-error.ts'
 
 async function runNode(prepared: Prepared, signal: AbortSignal, crashes: Crashes): Promise<void> {
   const { openNode } = await import('../node/node.ts')
-  const node = await openNode(prepared)
+  const node = await openNode(prepared, {}, signal).catch((error) => {
+    if (!signal.aborted || error !== signal.reason) throw error
+  })
+  if (!node) return
   crashes.excuse = node.blame
   const interrupted = signal.aborted ? Promise.resolve() : once(signal, 'abort')
   try {
@@ -46,7 +49,7 @@ async function runCommand(
     stderr: process.stderr,
     async openChain({ genesis = prepared.genesis, create = true } = {}) {
       const { openChainOf } = await import('../node/chain.ts')
-      const chain = await openChainOf({ ...prepared, genesis }, { create })
+      const chain = await openChainOf({ ...prepared, genesis }, { create, signal })
       closers.push(chain.close)
       return chain
     },

@@ -16,7 +16,7 @@ import { createDatadir, namedPreset } from './datadir.ts'
 import { refuseUnmeantMainnet } from './default-chain.ts'
 import type { Prepared } from './prepare.ts'
 
-export interface OpenOptions extends Pick<ChainOptions, 'threads' | 'database' | 'preloadsKzg'> {
+export interface OpenOptions extends Pick<ChainOptions, 'threads' | 'database' | 'preloadsKzg' | 'signal'> {
   /** Whether a new directory may get a preset's chain. */
   readonly create: boolean
   /** A node will run on it, so it must be of the kind that `--syncmode` names. */

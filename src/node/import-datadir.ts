@@ -1,6 +1,6 @@
 import { existsSync, realpathSync } from 'node:fs'
 import { dirname, join, relative } from 'node:path'
-import { openChainReader } from '../chain/reader.ts'
+import { readFolder } from '../chain/migration/open-current.ts'
 import { readGenesis } from '../chain/stored/genesis.ts'
 import type { OpenedChain } from '../plugin/command.ts'
 import { type ChainReader, type CommandContext, KeelsonError } from '../plugin/index.ts'
@@ -59,7 +59,8 @@ async function syncFrom(source: ChainReader, chain: OpenedChain, context: Comman
 
 /** Syncs from another data directory as from a peer, trusting only which block its head is. */
 export async function importDatadir(datadir: string, context: CommandContext): Promise<void> {
-  const source = openChainReader(chainFolderIn(datadir, context))
+  const copy = join(dirname(context.paths.chain), 'importing')
+  const { reader: source, close } = await readFolder(chainFolderIn(datadir, context), copy, context)
   try {
     if (source.stateDownload()) {
       throw new KeelsonError('NO_STATE', `${datadir} is light, or its sync is unfinished: give a complete chain`)
@@ -73,6 +74,6 @@ export async function importDatadir(datadir: string, context: CommandContext): P
     const { number, hash } = chain.reader.head()
     context.log.info('Import done', { head: number, hash })
   } finally {
-    await source.close()
+    await close()
   }
 }

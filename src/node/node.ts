@@ -125,8 +125,18 @@ function expectsKzgProofs(chain: ChainReader): boolean {
 }
 
 /** Opens the chain and connects the node's parts to it. */
-export async function openNode(prepared: Prepared, { transport, ...where }: Substitutes = {}): Promise<OpenNode> {
-  const chain = await openChainOf(prepared, { ...where, create: true, runs: true, preloadsKzg: expectsKzgProofs })
+export async function openNode(
+  prepared: Prepared,
+  { transport, ...where }: Substitutes = {},
+  signal?: AbortSignal,
+): Promise<OpenNode> {
+  const chain = await openChainOf(prepared, {
+    ...where,
+    signal,
+    create: true,
+    runs: true,
+    preloadsKzg: expectsKzgProofs,
+  })
   try {
     return assemble(prepared, chain, transport)
   } catch (error) {

@@ -11,7 +11,7 @@ function checksumOf(key: Bytes, value: Bytes): number {
 }
 
 /** Opens a table whose values each end in a CRC-32, which every read checks. LMDB has no checksums of its own. */
-export function checksummed(database: Database, name: string): Table {
+export function checksummed(database: Pick<Database, 'table' | 'path'>, name: string): Table {
   const table = database.table(name)
 
   function checked(key: Bytes, stored: Bytes): Bytes {

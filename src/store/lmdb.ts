@@ -13,6 +13,8 @@ export interface LmdbOptions {
   readonly readOnly?: boolean | undefined
   /** Address space to reserve at first. It grows when needed, but each growth maps the file again. */
   readonly mapBytes?: number | undefined
+  /** For tables that are written in key order: a put past a table's end leaves the page before it full. */
+  readonly appends?: boolean | undefined
 }
 
 type RawTable = Lmdb.Database<Bytes, Bytes>
@@ -32,7 +34,7 @@ type TreeStats = Record<
 const MAX_TABLES = 64
 /** A few milliseconds of reading: all of a small database, and the tops of a large one's trees. */
 const PAGES_CHECKED_AT_OPEN = 512
-const BINARY = { encoding: 'binary', keyEncoding: 'binary' } as const
+export const BINARY = { encoding: 'binary', keyEncoding: 'binary' } as const
 
 /** A commit is on disk when it returns, so whatever we announce survives a power cut. */
 const DURABLE = { overlappingSync: false, noSync: false, noMetaSync: false, useWritemap: false } as const
@@ -71,6 +73,12 @@ export function openEnvironment(path: string, { readOnly = false, mapBytes }: Lm
   }
 }
 
+export function sizeOf(table: RawTable): TableSize {
+  const stats = table.getStats() as TreeStats
+  const pages = stats.treeBranchPageCount + stats.treeLeafPageCount + stats.overflowPages
+  return { entries: stats.entryCount, bytes: pages * stats.pageSize }
+}
+
 class LmdbTable implements Table {
   private readonly raw: RawTable
   private readonly owner: LmdbDatabase
@@ -106,7 +114,9 @@ class LmdbTable implements Table {
   put(key: Bytes, value: Bytes): void {
     assert(this.owner.writing, 'tables are written inside Database.write')
     try {
-      this.raw.putSync(key, value)
+      // The library's types leave out that it says whether the key was past the end.
+      const isAppended: unknown = this.owner.appends && this.raw.putSync(key, value, { append: true })
+      if (!isAppended) this.raw.putSync(key, value)
     } catch (error) {
       throw failure('write', this.owner.path, error)
     }
@@ -122,14 +132,13 @@ class LmdbTable implements Table {
   }
 
   size(): TableSize {
-    const stats = this.raw.getStats() as TreeStats
-    const pages = stats.treeBranchPageCount + stats.treeLeafPageCount + stats.overflowPages
-    return { entries: stats.entryCount, bytes: pages * stats.pageSize }
+    return sizeOf(this.raw)
   }
 }
 
 class LmdbDatabase implements FiledDatabase {
   readonly path: string
+  readonly appends: boolean
   writing = false
   private readonly root: Lmdb.RootDatabase & ReadViews
   readonly tables = new Map<string, Table>()
@@ -141,6 +150,7 @@ class LmdbDatabase implements FiledDatabase {
 
   constructor(path: string, options: LmdbOptions) {
     this.path = path
+    this.appends = options.appends ?? false
     this.root = this.counted(openEnvironment(path, options))
   }
 

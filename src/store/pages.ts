@@ -14,6 +14,8 @@ const OVERFLOW_LINK_BYTES = 24
 const MAGIC = 0xbeefc0de
 const META_PAGES = 2
 const PAGE_SIZES = [4096, 8192, 16_384, 32_768, 65_536]
+/** Under a second, even from a cold disk. */
+const STEP_PAGES = 2048
 
 const HAS_KNOWN_LAYOUT = endianness() === 'LE' && process.arch.includes('64')
 
@@ -37,11 +39,11 @@ class PageFile {
   readonly commit: number
   /** Whether the file ends before the last page in use. A sound one may, if the pages that it lacks are free. */
   readonly isShort: boolean
+  readonly pages: number
   readonly roots: readonly Visit[]
   private readonly file: number
   private readonly path: string
   private readonly buffer: Buffer
-  private readonly pages: number
 
   constructor(file: number, path: string) {
     this.file = file
@@ -116,7 +118,7 @@ function readEnd(file: PageFile, visit: Visit, end: 0 | -1): void {
   for (const child of visit.height > 1 ? [children.at(end) as Visit] : children) readEnd(file, child, end)
 }
 
-function walk(file: PageFile, maxPages: number): void {
+function* walk(file: PageFile, maxPages: number): Iterable<number> {
   for (const root of file.roots) for (const end of [0, -1] as const) readEnd(file, root, end)
   const isWhole = maxPages === Number.POSITIVE_INFINITY
   const waiting = [...file.roots]
@@ -125,6 +127,7 @@ function walk(file: PageFile, maxPages: number): void {
     const isSampling = !isWhole && read < maxPages
     const visit = (isSampling ? waiting.shift() : waiting.pop()) as Visit
     if (read < maxPages || visit.height > 1 || visit.leavesLink) waiting.push(...file.read(visit))
+    if (read % STEP_PAGES === STEP_PAGES - 1) yield read / file.pages
   }
 }
 
@@ -133,12 +136,17 @@ function walk(file: PageFile, maxPages: number): void {
  * Throws `DAMAGED`. It says nothing of the keys and values in them.
  */
 export function checkPages(path: string, maxPages = Number.POSITIVE_INFINITY): void {
+  for (const _ of checkPagesInSteps(path, maxPages));
+}
+
+/** The same, for a caller that must be able to stop. Each step gives the share of the file that has been read. */
+export function* checkPagesInSteps(path: string, maxPages = Number.POSITIVE_INFINITY): Iterable<number> {
   if (!HAS_KNOWN_LAYOUT) return
   const descriptor = openSync(path, 'r')
   try {
     const file = new PageFile(descriptor, path)
     try {
-      walk(file, maxPages)
+      yield* walk(file, maxPages)
     } catch (error) {
       // Another thread or process is writing, and may have reused the page.
       if (new PageFile(descriptor, path).commit === file.commit) throw error

@@ -101,13 +101,18 @@ export class ChainMeta {
     else this.table.delete(PROGRESS_KEY)
   }
 
-  /** Whether a chain is stored here. Throws if a later release stored it. */
+  /** Whether a chain is stored here. Throws if it is in another format. */
   holdsChain(): boolean {
     const format = this.find('format')
     if (format !== undefined && format > FORMAT_VERSION) {
       const formats = `format ${format}, and this release reads up to ${FORMAT_VERSION}`
       throw new StorageError('NEWER_FORMAT', `the data directory has ${formats}: upgrade Keelson`)
     }
+    if (format !== undefined && format < FORMAT_VERSION)
+      throw new StorageError(
+        'OLDER_FORMAT',
+        `the data directory has format ${format}: run Keelson on it, to migrate it`,
+      )
     return format !== undefined
   }
 }

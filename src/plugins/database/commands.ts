@@ -1,10 +1,9 @@
-import { ChainMeta } from '../../chain/stored/meta.ts'
 import { measureDatabase, verifyDatabase } from '../../chain/stored/verify.ts'
 import { type ChainReader, type CommandContext, KeelsonError, toHex } from '../../plugin/index.ts'
 import { GiB, KiB, MiB } from '../../runtime/units.ts'
-import { compactDatabase } from '../../store/compact.ts'
 import { blockNumber } from '../chain-files/block-number.ts'
 import { createProgress } from '../chain-files/progress.ts'
+import { compactChain } from './compact.ts'
 import { objectionTo, rewind } from './rewind.ts'
 
 function formatBytes(bytes: number): string {
@@ -44,9 +43,9 @@ export async function printStats({ openChain, stdout }: CommandContext): Promise
   stdout.write(`${[...describe(reader), '', row('Table', 'Entries', 'Size'), ...rows].join('\n')}\n`)
 }
 
-export async function compact({ paths, stdout }: CommandContext): Promise<void> {
-  const { before, after } = await compactDatabase(paths.chain, (database) => new ChainMeta(database).holdsChain())
-  stdout.write(`Compacted the database from ${formatBytes(before)} to ${formatBytes(after)}\n`)
+export async function compact(context: CommandContext): Promise<void> {
+  const { before, after } = await compactChain(context)
+  context.stdout.write(`Compacted the database from ${formatBytes(before)} to ${formatBytes(after)}\n`)
 }
 
 export async function rewindChain(context: CommandContext): Promise<void> {
