@@ -36,7 +36,7 @@ test.each(FORMATS)('a directory of format %i opens whole, and goes on', async (f
   const head = node.chain.head()
   expect(verified(node.chain)).toMatchObject({ blocks: 1034, transactions: 25 })
   const unused = (await node.parts.jobs.run(measureDatabase)).filter(({ entries }) => entries === 0)
-  expect(unused.map(({ name }) => name)).toEqual(['missingCode'])
+  expect(unused.map(({ name }) => name)).toEqual(['missingCode', 'journal'])
   expect(node.parts.network.id).toBe(nodeId)
   for (const { question, answer } of answers) expect({ answer: await call(...question) }).toMatchObject({ answer })
 
