@@ -1,9 +1,4 @@
-// Data directories as earlier releases wrote them. KEELSON_WRITE_FORMAT=1 writes the archive of today's format.
-import { execFileSync } from 'node:child_process'
-import { createHash } from 'node:crypto'
-import { readdirSync, readFileSync, statSync } from 'node:fs'
-import { join } from 'node:path'
-import { brotliDecompressSync } from 'node:zlib'
+// Data directories as earlier releases wrote them. KEELSON_WRITE_FORMAT names a built checkout, to archive its format.
 import { expect, onTestFinished, test } from 'vitest'
 import { ChainMeta, FORMAT_VERSION } from '../../src/chain/stored/meta.ts'
 import { measureDatabase } from '../../src/chain/stored/verify.ts'
@@ -13,22 +8,21 @@ import { openLmdb } from '../../src/store/lmdb.ts'
 import { Simulation } from '../../src/testing/test-node.ts'
 import { keelson, LOOPBACK_FLAGS } from '../support/node.ts'
 import { verified } from '../support/sync.ts'
-import { temporaryFolder } from '../support/temporary.ts'
+import { chainFolderIn, contentsOf, loadBuild, unpack } from './formats/archives.ts'
 import { writeArchive } from './formats/write.ts'
+import { writeKinds } from './formats/write-kinds.ts'
 
 const FORMATS = Array.from({ length: FORMAT_VERSION }, (_, index) => index + 1)
-const archiveOf = (format) => new URL(`formats/${format}.tar.br`, import.meta.url)
+const WRITER = process.env.KEELSON_WRITE_FORMAT
 
-function unpack(format) {
-  const datadir = temporaryFolder()
-  execFileSync('tar', ['-xf', '-', '-C', datadir], { input: brotliDecompressSync(readFileSync(archiveOf(format))) })
-  return { datadir, ...JSON.parse(readFileSync(join(datadir, 'facts.json'), 'utf8')) }
+if (WRITER) {
+  test('the archives are written', { timeout: 300_000 }, async () => {
+    for (const write of [writeArchive, writeKinds]) await write(await loadBuild(WRITER))
+  })
 }
 
-if (process.env.KEELSON_WRITE_FORMAT) test('an archive is written', () => writeArchive(archiveOf(FORMAT_VERSION)))
-
 test.each(FORMATS)('a directory of format %i opens whole, and goes on', async (format) => {
-  const { datadir, answers, nodeId, signerKey } = unpack(format)
+  const { folder: datadir, answers, nodeId, signerKey } = unpack(format)
   const simulation = new Simulation({})
   onTestFinished(() => simulation.stop())
   const node = await simulation.addNode({ datadir, threads: false, settings: { 'serve.nodedata': true } })
@@ -50,23 +44,13 @@ test.each(FORMATS)('a directory of format %i opens whole, and goes on', async (f
 })
 
 test('a directory of a newer format is refused, and not a byte of it changes', async () => {
-  const { datadir } = unpack(FORMAT_VERSION)
-  const database = openLmdb(join(datadir, 'keelson', 'chaindata'))
+  const { folder: datadir } = unpack(FORMAT_VERSION)
+  const database = openLmdb(chainFolderIn(datadir))
   const meta = new ChainMeta(database)
   database.write(() => meta.set('format', FORMAT_VERSION + 1))
   await database.close()
-  // The lock files hold nothing that outlasts a process.
-  const contents = () =>
-    readdirSync(datadir, { recursive: true })
-      .filter((name) => !name.endsWith('lock.mdb') && statSync(join(datadir, name)).isFile())
-      .map((name) => [
-        name,
-        createHash('sha256')
-          .update(readFileSync(join(datadir, name)))
-          .digest('hex'),
-      ])
-  const before = contents()
+  const before = contentsOf(datadir)
   const refusal = `Fatal: the data directory has format ${FORMAT_VERSION + 1}, and this release reads up to ${FORMAT_VERSION}: upgrade Keelson\n`
   expect(await keelson('--datadir', datadir, ...LOOPBACK_FLAGS)).toMatchObject({ code: 1, stderr: refusal })
-  expect(contents()).toEqual(before)
+  expect(contentsOf(datadir)).toEqual(before)
 })

@@ -1,19 +1,11 @@
-import { execFileSync } from 'node:child_process'
-import { writeFileSync } from 'node:fs'
-import { join } from 'node:path'
-import { brotliCompressSync, constants } from 'node:zlib'
 import { SECTION_BLOCKS } from '../../../src/chain/stored/log-index.ts'
-import { Accounts } from '../../../src/plugins/accounts/service.ts'
 import { toHex, toQuantity, ZERO_HASH } from '../../../src/primitives/bytes.ts'
-import { MiB } from '../../../src/runtime/units.ts'
-import { SCRIBE } from '../../../src/testing/block-filler.ts'
-import { ChainMaker } from '../../../src/testing/chain-maker.ts'
-import { Simulation } from '../../../src/testing/test-node.ts'
 import { temporaryFolder } from '../../support/temporary.ts'
 import { transfer } from '../../support/transactions.ts'
+import { formatOf, pack } from './archives.ts'
 
 /** Runs a signer until its directory holds a record of every kind, and archives that with the answers that it gave. */
-export async function writeArchive(path) {
+export async function writeArchive({ Accounts, ChainMaker, SCRIBE, Simulation }) {
   const datadir = temporaryFolder()
   const maker = new ChainMaker({ fork: 'london', period: 0, accounts: 3 })
   const early = maker.extend(8, { transactions: 3 })
@@ -46,9 +38,6 @@ export async function writeArchive(path) {
   ]
   const answers = await Promise.all(questions.map(async (question) => ({ question, answer: await call(...question) })))
   const facts = { answers, nodeId: node.parts.network.id, signerKey: toHex(signer.key) }
-  writeFileSync(join(datadir, 'facts.json'), JSON.stringify(facts))
   await simulation.stop()
-
-  const tar = execFileSync('tar', ['-cf', '-', '--exclude', 'lock.mdb', '-C', datadir, '.'], { maxBuffer: 64 * MiB })
-  writeFileSync(path, brotliCompressSync(tar, { params: { [constants.BROTLI_PARAM_LGWIN]: 24 } }))
+  pack(await formatOf(datadir), datadir, facts)
 }
