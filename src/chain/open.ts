@@ -12,6 +12,8 @@ import { type Database, damaged, type FiledDatabase } from '../store/database.ts
 import { lockDirectory } from '../store/lock.ts'
 import { createMemoryDatabase } from '../store/memory.ts'
 import type { Pace } from '../store/rebuild.ts'
+import { adoptHistoryLimits, type HistoryOptions } from './history/limits.ts'
+import { HistoryUpkeep } from './history/upkeep.ts'
 import type { Commit, WriteOptions } from './import/importer.ts'
 import { QueuedWriter } from './import/writer.ts'
 import type { JobRunner } from './jobs.ts'
@@ -43,6 +45,8 @@ export interface ChainOptions {
   readonly ethashCacheDir?: string | undefined
   /** How many blocks keep their undo records. `Infinity` makes an archive. */
   readonly stateHistory?: number | undefined
+  /** Limits on bodies, receipts and the transaction index. They are applied as the head moves, and by `tidyHistory`. */
+  readonly history?: HistoryOptions | undefined
   /** Memory for a flush of the journal. By default a share of what the process may use. */
   readonly cacheBytes?: number | undefined
   /** Keeps an index of trie nodes by hash, which serving fast sync needs. Left as it is when undefined. */
@@ -59,6 +63,8 @@ export interface Chain {
   readonly downloads: DownloadWriter
   readonly engine: ConsensusEngine
   readonly jobs: JobRunner
+  /** Indexes and drops what the limits on history call for, without waiting for the head to move. */
+  tidyHistory(): Promise<void>
   /** Finishes the write in progress, then frees the folder. */
   close(): Promise<void>
 }
@@ -162,6 +168,8 @@ async function startChain(
   const ethash = { fakePow, ethashCacheDir: options.ethashCacheDir ?? (path && join(path, 'ethash')) }
   const writes = writeOptions(options)
   const chain = new StoredChain(store)
+  adoptHistoryLimits(chain, options.history)
+  store.blocks.dropExpired()
   const engine = createEngine(chain.config, { ...ethash, clock: environment.clock })
   const report = (commit: Commit): void => writer.report(commit)
 
@@ -182,12 +190,26 @@ async function startChain(
     workers = (await import('./threads/in-thread.ts')).inThreadWorkers({ chain, engine }, writes, report)
   }
   const writer = new QueuedWriter(chain, workers, environment)
+  const upkeep = new HistoryUpkeep(chain, workers.flusher, writes.flushBytes, environment)
+  writer.updates.subscribe(() => upkeep.wake())
+  writer.flushes.ended.subscribe(() => {
+    chain.refresh()
+    upkeep.wake()
+  })
 
   let closing: Promise<void> | undefined
   const close = async (): Promise<void> => {
-    await writer.close()
+    await Promise.all([writer.close(), upkeep.close()])
     await workers.close()
     await release()
   }
-  return { reader: chain, writer, downloads: writer, engine, jobs: workers.jobs, close: () => (closing ??= close()) }
+  return {
+    reader: chain,
+    writer,
+    downloads: writer,
+    engine,
+    jobs: workers.jobs,
+    tidyHistory: () => upkeep.finish(),
+    close: () => (closing ??= close()),
+  }
 }

@@ -23,7 +23,9 @@ import { hashedKey, type OrderedSource, readerOf, type StateSource, trieOf } fro
 import { asDamage } from '../store/database.ts'
 import { openLmdb } from '../store/lmdb.ts'
 import { lookUp } from '../trie/lookup.ts'
+import { historyExtent } from './history/limits.ts'
 import { splitAddresses } from './import/shared-senders.ts'
+import { searchLogs } from './log-search.ts'
 import { RecentChain } from './recent/recent-chain.ts'
 import { ServedStates } from './recent/served-states.ts'
 import { States, stateUnavailable } from './recent/states.ts'
@@ -36,6 +38,7 @@ import type {
   BlockRef,
   BlockStatus,
   ChainReader,
+  HistoryExtent,
   LogTerms,
   ServedState,
   StateDownloadStatus,
@@ -190,6 +193,14 @@ export class StoredChain implements ChainReader {
     return recorded ?? this.block(ref)?.transactions.map((tx) => recoverSender(tx) ?? ZERO_ADDRESS)
   }
 
+  oldestBlock(): number {
+    return this.store.blocks.oldest()
+  }
+
+  history(): HistoryExtent {
+    return historyExtent(this)
+  }
+
   findTransaction(hash: Hash): { number: number; index: number } | undefined {
     const { head, layers } = this.recent
     const recent = head && layers.transaction(hash, head.layer)
@@ -199,9 +210,8 @@ export class StoredChain implements ChainReader {
   }
 
   blocksWithLogs(first: number, last: number, terms: LogTerms): Iterable<number> {
-    const head = this.headNumber()
-    const bloomAt = (number: number): Bytes => this.canonicalHeader(number).logsBloom
-    return this.store.logs.search(first, Math.min(last, head), this.recent.head?.junction ?? head, terms, bloomAt)
+    const end = Math.min(Math.floor(last), this.headNumber())
+    return end >= Math.max(first, 0) ? searchLogs(this, first, stored(this.locate(end), `block ${end}`), terms) : []
   }
 
   oldestState(): number {

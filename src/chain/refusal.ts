@@ -33,6 +33,11 @@ export function tooDeep(block: BlockId, oldestState: number): Reason {
   return { kind: 'too-deep', block: idOf(block), code: 'REORG_TOO_DEEP', message }
 }
 
+export function beforeKeptBlocks(block: BlockId, oldestFork: number): Reason {
+  const message = `${nameOf(block)} leaves the chain before block ${oldestFork}, and older blocks are not kept (--history.blocks)`
+  return { ...tooDeep(block, oldestFork), message }
+}
+
 export function unsupportedFork(config: ChainConfig, timestamp: bigint, block?: BlockId): Reason | undefined {
   const fork = config.unsupportedFork
   if (!fork || timestamp < fork.time) return undefined

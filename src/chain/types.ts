@@ -48,6 +48,20 @@ export interface ServedState {
   readonly source: StateSource
 }
 
+/** What the limits on history are, and how far they have been met. A limit that is undefined is none. */
+export interface HistoryExtent {
+  /** How many blocks keep their bodies and receipts. */
+  readonly keptBlocks: number | undefined
+  /** How many blocks are meant to have their transactions indexed. */
+  readonly indexedBlocks: number | undefined
+  /** `findTransaction` covers the blocks from this one on. */
+  readonly oldestIndexed: number
+  /** How many older blocks still wait to be indexed. */
+  readonly unindexedBlocks: number
+  /** No reorg or rewind may go back past this block, since it would need bodies that are dropped or soon will be. */
+  readonly oldestFork: number
+}
+
 /** Synchronous reads, from any thread or process. Reads with no `await` between them see one consistent chain. */
 export interface ChainReader extends Ancestry {
   readonly config: ChainConfig
@@ -74,9 +88,12 @@ export interface ChainReader extends Ancestry {
   rawReceipts(ref: BlockRef): Bytes | undefined
   /** The sender of each transaction: stored at import, and recovered now for a block that was not executed. */
   senders(ref: BlockRef): Address[] | undefined
-  /** Where a transaction stands in the canonical chain. */
+  /** The blocks between the genesis and this one have lost their bodies, receipts and senders. 0 if none has. */
+  oldestBlock(): number
+  history(): HistoryExtent
+  /** Where a transaction stands in the canonical chain, as far back as that is indexed. */
   findTransaction(hash: Hash): { readonly number: number; readonly index: number } | undefined
-  /** Canonical block numbers in [first, last], ascending, whose blooms match. */
+  /** Canonical block numbers in [first, last], ascending, whose blooms match. Throws `REORGED` if the last is replaced meanwhile. */
   blocksWithLogs(first: number, last: number, terms: LogTerms): Iterable<number>
   /** The oldest block whose state can be read. Changes are kept for the blocks after it. A light client's headers start here. */
   oldestState(): number

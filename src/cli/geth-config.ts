@@ -27,6 +27,12 @@ const nanoseconds =
 /** geth writes zero for a setting that was not given. */
 const unlessZero: Translation = (value) => (/^(0x)?0+$/.test(String(value)) ? [] : undefined)
 
+/** geth writes its default too, which must not cut an index that would otherwise be whole. */
+const indexLimit =
+  (key: string): Translation =>
+  (value) =>
+    String(value) === '2350000' ? [] : [[key, value]]
+
 function extraData(value: unknown): ConfigEntry[] | undefined {
   const bytes = /^0x([0-9a-f]{2})*$/i.test(String(value)) ? fromHex(String(value)) : undefined
   return bytes && Buffer.from(bytes.toString()).equals(bytes) ? [['miner.extradata', bytes.toString()]] : undefined
@@ -48,6 +54,8 @@ const TRANSLATIONS = new Map<string, Translation>([
   ['node.wshost', server('ws')],
   ['eth.networkid', unlessZero],
   ['eth.nopruning', (value) => (value === true ? [['gcmode', 'archive']] : value === false ? [] : undefined)],
+  ['eth.transactionhistory', indexLimit('Eth.TransactionHistory')],
+  ['eth.txlookuplimit', indexLimit('txlookuplimit')],
   ['eth.rpcevmtimeout', nanoseconds('rpc.evmtimeout')],
   ['eth.txpool.lifetime', nanoseconds('txpool.lifetime')],
   ['eth.miner.etherbase', unlessZero],

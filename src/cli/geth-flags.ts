@@ -7,8 +7,9 @@ const namesIn = (text: string): string[] => text.split(/\s+/).filter(Boolean)
 export const HONOURED: readonly string[] = namesIn(`
   allow-insecure-unlock authrpc.addr authrpc.jwtsecret authrpc.port authrpc.vhosts blobpool.datacap blobpool.pricebump
   bootnodes cache config dashboard dashboard.addr datadir dev dev.gaslimit dev.period discovery.dns discovery.port
-  discovery.v4 discovery.v5 ethstats fakepow gcmode history.state hoodi http http.addr http.api http.corsdomain
-  http.port http.vhosts identity ipcdisable ipcpath keystore light.maxpeers light.serve lightkdf log.format mainnet
+  discovery.v4 discovery.v5 ethstats fakepow gcmode history.chain history.state history.transactions hoodi http
+  http.addr http.api http.corsdomain http.port http.vhosts identity ipcdisable ipcpath keystore light.maxpeers
+  light.serve lightkdf log.format mainnet
   maxpeers maxpendpeers metrics metrics.addr metrics.port mine miner.etherbase miner.extradata miner.gaslimit
   miner.gasprice nat netrestrict networkid nodekey nodekeyhex nodiscover override.genesis password port
   rpc.allow-unprotected-txs rpc.evmtimeout rpc.gascap rpc.rangelimit rpc.txfeecap sepolia syncmode synctarget
@@ -32,6 +33,7 @@ export const FORMER_FLAGS: ReadonlyMap<string, FormerFlag> = new Map([
   ['dashboard.host', { sets: 'dashboard.port' }],
   ['lightserv', { sets: 'light.serve' }],
   ['lightpeers', { sets: 'light.maxpeers' }],
+  ['txlookuplimit', { sets: 'history.transactions' }],
   ['bootnodesv4', { sets: 'bootnodes' }],
   ['log.json', { sets: 'log.format', to: 'json' }],
 ])
@@ -69,7 +71,6 @@ export const DECISIONS: readonly Decision[] = [
     history.trienode history.trienode.full-value-checkpoint state.scheme trie-cache-gens`,
     'cache.noprefetch cache.preimages nocompaction snapshot state.size-tracking',
   ),
-  ignore('all blocks are kept and indexed', 'history.chain history.transactions txlookuplimit'),
   ignore('the logs of every stored block are indexed', 'history.logs history.logs.export', 'history.logs.disable'),
   ignore('a block file shows its own format', 'era.format'),
   ignore(

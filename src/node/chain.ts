@@ -46,6 +46,15 @@ function warnOfLimits(chain: ChainReader, stateHistory: number, log: Log): void 
   log.warn('This chain has a fork that Keelson lacks, and will stop before it', { fork: name, time, date })
 }
 
+function historyOptions({ settings, env }: Prepared, runs: boolean | undefined): ChainOptions['history'] {
+  const given = settings['history.transactions']
+  const isArchive = settings.gcmode === 'archive'
+  if (isArchive && given) env.log.warn('Ignoring --history.transactions: as in geth, an archive indexes every block')
+  // The index is slow to build, so only a node that runs without the flag goes back to the default.
+  const transactions = isArchive ? 0 : (given ?? (runs ? 'default' : undefined))
+  return { blocks: settings['history.blocks'], chain: settings['history.chain'], transactions }
+}
+
 /** Opens the chain that the settings describe. */
 export async function openChainOf(prepared: Prepared, { create, runs, ...where }: OpenOptions): Promise<Chain> {
   const { settings, paths, env } = prepared
@@ -75,6 +84,7 @@ export async function openChainOf(prepared: Prepared, { create, runs, ...where }
     // The index is slow to build, so only a node that runs without the flag drops it.
     indexNodes: runs || settings['serve.nodedata'] ? settings['serve.nodedata'] : undefined,
     stateHistory,
+    history: historyOptions(prepared, runs),
     headersOnly: runs ? settings.syncmode === 'light' : undefined,
     cacheBytes: settings.cache === undefined ? undefined : Math.max(MIN_CACHE_MIB, settings.cache) * MiB,
   }
@@ -97,5 +107,7 @@ export async function openChainOf(prepared: Prepared, { create, runs, ...where }
     chain = await openChain({ ...options, genesis: await presetGenesis(preset) }, env)
   }
   warnOfLimits(chain.reader, create ? stateHistory : Number.POSITIVE_INFINITY, env.log)
+  // It logs its own failure, and tries again as the head moves.
+  if (runs) chain.tidyHistory().catch(() => {})
   return chain
 }

@@ -44,8 +44,16 @@ async function syncFrom(source: ChainReader, chain: OpenedChain, context: Comman
     if (event.kind === 'done') ended.resolve()
     if (event.kind === 'failed' && event.code !== 'CANCELLED') ended.reject(new KeelsonError(event.code, event.message))
   })
-  const timer = every(clock, LOOK_AT_SOURCE_MS, () => reader.stateDownload() && sync.syncTo(source.head()))
+  function checkForGap(): void {
+    const [next, oldest] = [reader.historyHead().number + 1, source.oldestBlock()]
+    if (next < oldest) ended.reject(new KeelsonError('HISTORY_GONE', `it has dropped blocks ${next} to ${oldest - 1}`))
+  }
+  const timer = every(clock, LOOK_AT_SOURCE_MS, () => {
+    checkForGap()
+    if (reader.stateDownload()) sync.syncTo(source.head())
+  })
   try {
+    checkForGap()
     sync.syncTo(source.head())
     sync.start()
     await abortable(abortable(ended.promise, peer.signal), signal)

@@ -17,6 +17,8 @@ export interface OpenedChain {
   readonly downloads: DownloadWriter
   readonly engine: ConsensusEngine
   readonly jobs: JobRunner
+  /** Indexes and drops what the `--history` flags call for. A node does so by itself, in the background. */
+  tidyHistory(): Promise<void>
 }
 
 export interface NodeSetup {

@@ -45,6 +45,26 @@ const sync = defineFlags({
     description: 'Blocks of state history to keep; 0 keeps all',
     gethKey: 'Eth.StateHistory',
   },
+  'history.blocks': {
+    type: 'integer',
+    default: 0,
+    placeholder: 'BLOCKS',
+    description: 'Recent blocks whose bodies and receipts are kept, 136 at least; 0 keeps all',
+  },
+  'history.chain': {
+    type: 'string',
+    choices: ['all', 'postmerge', 'postprague'],
+    default: 'all',
+    description: "Drop a public network's bodies and receipts from before a fork",
+    gethKey: 'Eth.HistoryMode',
+  },
+  'history.transactions': {
+    type: 'integer',
+    placeholder: 'BLOCKS',
+    description:
+      'Recent blocks whose transactions are indexed; 0 is all. By default all, or 2350000 on a public network',
+    gethKey: 'Eth.TransactionHistory',
+  },
   'serve.nodedata': { type: 'boolean', description: 'Index trie nodes by hash, so that old peers can fast-sync' },
   cache: {
     type: 'integer',

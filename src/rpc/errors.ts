@@ -13,6 +13,8 @@ export const RpcCode = {
   unavailable: -32002,
   limitExceeded: -32005,
   reverted: 3,
+  /** EIP-4444. */
+  prunedHistory: 4444,
 } as const
 
 /**

@@ -1,5 +1,6 @@
 import type { Clock } from '../../runtime/clock.ts'
 import { codeOf, messageOf } from '../../runtime/errors.ts'
+import { Feed } from '../../runtime/feed.ts'
 import type { Log } from '../../runtime/log.ts'
 import type { Counter, Histogram, Metrics } from '../../runtime/metrics.ts'
 import { SECOND_MS } from '../../runtime/units.ts'
@@ -15,6 +16,7 @@ export interface FlushDeps {
 
 /** Has the flush thread carry out each flush that the chain thread plans, one at a time. */
 export class BackgroundFlush {
+  readonly ended = new Feed<void>()
   private readonly workers: Workers
   private readonly deps: FlushDeps
   private readonly meters: { seconds: Histogram; failures: Counter }
@@ -76,5 +78,6 @@ export class BackgroundFlush {
       log.error('Could not flush the journal: no block is lost, but imports stop once it is full', fields)
       throw error
     }
+    this.ended.emit()
   }
 }

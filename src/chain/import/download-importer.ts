@@ -151,7 +151,11 @@ export class DownloadImporter {
     }
     this.journal.settle()
     return store.write(() => {
-      if (starts) store.meta.set('historyHead', 0)
+      if (starts) {
+        store.meta.set('historyHead', 0)
+        // Downloaded blocks are indexed afterwards, in the background.
+        store.transactions.setOldest(MAX_NUMBER)
+      }
       return work()
     })
   }
@@ -196,8 +200,10 @@ export class DownloadImporter {
 
   private endDownload(): void {
     assert(!this.headersOnly, 'a light client has no state')
-    this.store.meta.set('historyHead', undefined)
-    this.store.meta.setStateProgress(undefined)
+    const { meta, transactions } = this.store
+    transactions.setOldest(Math.min(transactions.oldest(), meta.get('head') + 1))
+    meta.set('historyHead', undefined)
+    meta.setStateProgress(undefined)
     this.store.download.forgetWants()
     // None of them can be executed, with no state before the pivot's.
     this.deleteSideBlocks()

@@ -7,7 +7,7 @@ import { overtakes } from '../fork-choice.ts'
 import type { StoredChain } from '../reader.ts'
 import type { Backlog } from '../recent/flush-policy.ts'
 import type { RecentWriter } from '../recent/recent-writer.ts'
-import { noState, type Reason, tooDeep, unknownParent, unsupportedFork } from '../refusal.ts'
+import { beforeKeptBlocks, noState, type Reason, tooDeep, unknownParent, unsupportedFork } from '../refusal.ts'
 import type { ChainUpdate, ForkChoice, ImportOptions, ImportResult, Refusal } from '../types.ts'
 import type { SignedBlock } from './block-executor.ts'
 import { BlockIntake, type CheckedBlock, type Context } from './block-intake.ts'
@@ -49,6 +49,8 @@ export class Importer {
   private readonly intake: BlockIntake
   private readonly options: WriteOptions
   private readonly onCommit: (commit: Commit) => void
+  /** It never falls, since the flush thread may be dropping blocks by a head that has since gone back. */
+  private oldestFork = 0
 
   constructor(context: Context, journal: RecentWriter, options: WriteOptions, onCommit: (commit: Commit) => void) {
     this.context = context
@@ -90,7 +92,10 @@ export class Importer {
     const pending: Pending = { stored: [] }
     let result: T
     try {
-      result = this.journal.commit(() => work(pending))
+      result = this.journal.commit(() => {
+        this.oldestFork = Math.max(this.oldestFork, this.chain.history().oldestFork)
+        return work(pending)
+      })
     } catch (error) {
       throw asDamage(error, 'a record')
     }
@@ -142,6 +147,7 @@ export class Importer {
     const parent = chain.header(header.parentHash)
     if (!parent) return unknownParent(header)
     if (parent.number < chain.oldestState()) return tooDeep(header, chain.oldestState())
+    if (parent.number < this.oldestFork) return beforeKeptBlocks(header, this.oldestFork)
     const runs = (chain.isCanonical(parent) || this.hasRun(parent)) && chain.states.isRecent(parent)
     return intake.add(next, parent, runs ? intake.layerAfter(parent) : undefined).refused
   }
@@ -151,6 +157,7 @@ export class Importer {
     const { chain, intake } = this
     const branch = branchOf(chain, target)
     if (!branch || branch.fork.number < chain.oldestState()) return tooDeep(target, chain.oldestState())
+    if (branch.fork.number < this.oldestFork) return beforeKeptBlocks(target, this.oldestFork)
     for (const [index, header] of branch.blocks.entries()) {
       const refused = this.hasRun(header) ? undefined : intake.addAgain(header, branch.blocks[index - 1] ?? branch.fork)
       if (refused?.kind === 'invalid') intake.dropBranch(header)

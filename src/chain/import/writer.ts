@@ -40,10 +40,10 @@ const MIN_OVERLAPPED_BYTES = 4 * KiB
 export class QueuedWriter implements ChainWriter, DownloadWriter {
   readonly updates = new Feed<ChainUpdate>()
   readonly imports = new Feed<BlockId>()
+  readonly flushes: BackgroundFlush
   private readonly reader: ChainReader
   private readonly workers: Workers
   private readonly queue: WriteQueue
-  private readonly flushes: BackgroundFlush
   private readonly checker: BlockChecker
   private readonly meters: { blocks: Counter; gas: Counter; reverted: Counter; head: Gauge }
 

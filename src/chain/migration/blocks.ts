@@ -1,4 +1,5 @@
 // Format 1 kept each part of a block in a table of its own, by number and then hash.
+
 import { uncompressSync } from 'snappy'
 import type { Bytes } from '../../primitives/bytes.ts'
 import { readList } from '../../primitives/rlp-decode.ts'
@@ -9,6 +10,7 @@ import type { Pass } from '../../store/rebuild.ts'
 import { SEGMENT_BLOCKS } from '../../store/segments.ts'
 import { newRecord, type Part, type Verdict } from '../stored/block-record.ts'
 import { BlockStore } from '../stored/block-store.ts'
+import { ChainMeta } from '../stored/meta.ts'
 import { UNKNOWN_RULEBOOK } from '../stored/rulebooks.ts'
 
 type Parts = Record<Part, Bytes | undefined>
@@ -36,7 +38,7 @@ export function blockPass(old: Pick<Database, 'table' | 'path'>, fresh: FiledDat
   const open = (name: string): Table => checksummed(old, name)
   const [canonical, headers, senders] = [open('canonical'), open('headers'), open('senders')]
   const [bodies, receipts, changes] = [open('bodies'), open('receipts'), open('changes')]
-  const blocks = new BlockStore(withoutNumbers(fresh))
+  const blocks = new BlockStore(withoutNumbers(fresh), new ChainMeta(fresh))
   const flushSegments = (): void => {
     for (const segments of [blocks.lasting, blocks.undo]) segments.flush()
   }

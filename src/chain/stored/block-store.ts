@@ -5,7 +5,7 @@ import { encodeRlp } from '../../primitives/rlp-encode.ts'
 import { checksummed } from '../../store/checksummed.ts'
 import type { FiledDatabase, Table } from '../../store/database.ts'
 import { decodeNumber, encodeNumber, MAX_NUMBER, NUMBER_BYTES } from '../../store/keys.ts'
-import { Segments } from '../../store/segments.ts'
+import { SEGMENT_BLOCKS, Segments } from '../../store/segments.ts'
 import {
   type BlockRecord,
   type BlockSummary,
@@ -17,7 +17,7 @@ import {
   spanOf,
   summaryItems,
 } from './block-record.ts'
-import { stored } from './meta.ts'
+import { type ChainMeta, stored } from './meta.ts'
 
 /** Where a block's parts are. */
 interface Place {
@@ -45,8 +45,12 @@ export class BlockStore {
   /** By number and hash. */
   private readonly sideBlocks: Table
   private readonly numbers: Table
+  private readonly meta: ChainMeta
+  /** The oldest block, when this thread last looked. */
+  private oldestSeen: number | undefined
 
-  constructor(database: FiledDatabase) {
+  constructor(database: FiledDatabase, meta: ChainMeta) {
+    this.meta = meta
     this.canonical = checksummed(database, 'canonical')
     this.sideBlocks = checksummed(database, 'sideBlocks')
     this.numbers = checksummed(database, 'numbers')
@@ -66,6 +70,27 @@ export class BlockStore {
   canonicalHeader(number: number): Header | undefined {
     const row = this.canonicalRow(number)
     return row && decodeHeader(this.decode(number, row).rawHeader())
+  }
+
+  canonicalRecord(number: number): BlockRecord | undefined {
+    const row = this.canonicalRow(number)
+    return row && this.decode(number, row)
+  }
+
+  /** The blocks between the genesis and this one have only their headers, and perhaps undo records. */
+  oldest(): number {
+    const oldest = this.meta.find('oldestBlock') ?? 0
+    // A deleted file takes up room for as long as any thread has it open.
+    for (let number = this.oldestSeen ?? oldest; number < oldest; number += SEGMENT_BLOCKS)
+      this.lasting.reopen(Math.max(1, number))
+    this.oldestSeen = oldest
+    return oldest
+  }
+
+  /** Outside a write, and after the one that moved the oldest block: a crash between them leaves only spare files. */
+  dropExpired(): void {
+    const oldest = this.oldest()
+    if (oldest > 0) this.lasting.dropBelow(oldest)
   }
 
   numberOf(hash: Hash): number | undefined {
@@ -151,7 +176,7 @@ export class BlockStore {
 
   private readSealed(summary: BlockSummary, { isLasting, offset, undoOffset }: Place, part: Part): Bytes | undefined {
     const [start, length] = spanOf(summary, part)
-    if (length === 0) return undefined
+    if (length === 0 || (part !== 'changes' && summary.number > 0 && summary.number < this.oldest())) return undefined
     const segments = isLasting && part !== 'changes' ? this.lasting : this.undo
     for (let tries = 0; tries < 2; tries++) {
       const sealed = segments.read(summary.number, part === 'changes' ? undoOffset : offset + start, length)

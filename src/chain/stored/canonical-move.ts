@@ -12,6 +12,7 @@ export class CanonicalMove {
   head: Header
   private readonly store: ChainStore
   private readonly transactions: TransactionIndexer
+  private oldestIndexed: number
   private readonly reverted: BlockId[] = []
   private readonly applied: BlockId[] = []
   /** Of the latest blocks applied, which spares reading them back for the log index. */
@@ -21,6 +22,7 @@ export class CanonicalMove {
     this.store = store
     this.head = this.headerAt(head)
     this.transactions = store.transactions.writer()
+    this.oldestIndexed = store.transactions.oldest()
   }
 
   get hasMoved(): boolean {
@@ -33,7 +35,9 @@ export class CanonicalMove {
     const { head } = this
     const record = stored(blocks.find(head), `block ${head.number}`)
     logs.remove(head.number)
-    this.transactions.remove(transactionHashesOf(record))
+    if (head.number >= this.oldestIndexed) this.transactions.remove(transactionHashesOf(record))
+    // An empty index follows the head back, so that the blocks which come next are indexed.
+    else if (head.number + 1 === this.oldestIndexed) this.store.transactions.setOldest(--this.oldestIndexed)
     blocks.markSide(head)
     for (const marker of ['safe', 'finalized'] as const)
       if (meta.find(marker) === head.number) meta.set(marker, undefined)
@@ -47,7 +51,7 @@ export class CanonicalMove {
     const { blocks, logs } = this.store
     if (record) blocks.putCanonical(record)
     else blocks.markCanonical(header)
-    this.transactions.add(header.number, transactions)
+    if (header.number >= this.oldestIndexed) this.transactions.add(header.number, transactions)
     this.blooms.set(header.number, header.logsBloom)
     this.blooms.delete(header.number - SECTION_BLOCKS)
     logs.add(header.number, (number) => this.bloomAt(number))

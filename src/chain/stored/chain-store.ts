@@ -28,14 +28,14 @@ export function openChainStore(database: FiledDatabase): ChainStore {
   // Opening a table creates it, so another format must be refused first.
   meta.holdsChain()
   const state = new StateTables(database)
-  const blocks = new BlockStore(database)
+  const blocks = new BlockStore(database, meta)
   const segments = [blocks.lasting, blocks.undo]
   return {
     database,
     journal: new Journal(database.folder('journal')),
     meta,
     blocks,
-    transactions: new TransactionIndex(database),
+    transactions: new TransactionIndex(database, meta),
     logs: new LogIndex(database),
     state,
     history: new StateHistory(database),

@@ -30,6 +30,15 @@ export type Marker =
   | 'historyHead'
   /** Set for a light client, whose head follows its headers. */
   | 'headersOnly'
+  /** The blocks between the genesis and this one have lost their bodies and receipts. */
+  | 'oldestBlock'
+  /** The transaction index has exactly the canonical blocks from this one on. Without it, it has them all. */
+  | 'oldestIndexed'
+  /** This and the next three are the limits on history. */
+  | 'keptBlocks'
+  | 'prunePoint'
+  | 'indexedBlocks'
+  | 'defaultIndexedBlocks'
 
 /** All that decides whether a block is valid. */
 export interface Rulebook {

@@ -4,6 +4,7 @@ import type { FiledDatabase, Table } from '../../store/database.ts'
 import { decodeNumber, encodeNumber, NUMBER_BYTES } from '../../store/keys.ts'
 import { SortedWrites } from '../../store/sorted-writes.ts'
 import { type BlockRecord, readPart } from './block-record.ts'
+import type { ChainMeta } from './meta.ts'
 
 /** Gathers the edits of one commit. Nothing is readable until `flush`. */
 export interface TransactionIndexer {
@@ -21,9 +22,11 @@ export function transactionHashesOf(record: BlockRecord): Key[] {
 /** Where each transaction stands in the tables' canonical chain. */
 export class TransactionIndex {
   private readonly database: FiledDatabase
+  private readonly meta: ChainMeta
   private readonly table: Table
 
-  constructor(database: FiledDatabase) {
+  constructor(database: FiledDatabase, meta: ChainMeta) {
+    this.meta = meta
     this.database = database
     this.table = database.table('transactions')
   }
@@ -31,6 +34,15 @@ export class TransactionIndex {
   find(hash: Hash): { number: number; index: number } | undefined {
     const location = this.table.get(hash)
     return location && { number: decodeNumber(location), index: decodeNumber(location, NUMBER_BYTES) }
+  }
+
+  /** The first block that is indexed. It is at most one past the tables' last, except in a download. */
+  oldest(): number {
+    return this.meta.find('oldestIndexed') ?? 0
+  }
+
+  setOldest(number: number): void {
+    this.meta.set('oldestIndexed', number)
   }
 
   count(): number {

@@ -11,6 +11,7 @@ import { hashedKey } from '../../state/source.ts'
 import { type StateCounts, verifyState } from '../../state/verify-state.ts'
 import { damaged, type TableSize } from '../../store/database.ts'
 import { verifyBodyMatches } from '../body.ts'
+import { isExpired } from '../history/limits.ts'
 import type { Context } from '../import/block-intake.ts'
 import { splitAddresses } from '../import/shared-senders.ts'
 import { defineJob } from '../jobs.ts'
@@ -55,6 +56,8 @@ function verifyRules({ chain, engine }: Context, header: Header, parent: Header,
   }
 }
 
+const isIndexed = ({ store }: StoredChain, number: number): boolean => number >= store.transactions.oldest()
+
 function verifyBlock(chain: StoredChain, header: Header): Block {
   const { number } = header
   const block = decodeBlock(stored(chain.rawBlock(number), `the body of block ${number}`))
@@ -64,7 +67,7 @@ function verifyBlock(chain: StoredChain, header: Header): Block {
   const { receiptsRoot } = receiptRoots(stored(chain.receipts(number), `the receipts of block ${number}`))
   if (!receiptsRoot.equals(header.receiptsRoot))
     throw damaged(`the receipts of block ${number} do not match their root`)
-  for (const [index, tx] of block.transactions.entries()) {
+  for (const [index, tx] of isIndexed(chain, number) ? block.transactions.entries() : []) {
     const found = chain.findTransaction(tx.hash)
     if (found?.number !== number || found.index !== index)
       throw damaged(`transaction ${index} of block ${number} is not indexed`)
@@ -95,7 +98,7 @@ function verifyUndoRecord(chain: StoredChain, header: Header): void {
 const firstBlock = ({ store: { meta } }: StoredChain): number =>
   meta.find('headersOnly') === undefined ? 0 : meta.get('oldestState')
 
-/** The canonical chain as readers see it. `flushed` counts the transactions that the tables share with it. */
+/** The canonical chain as readers see it. `flushed` counts the indexed transactions that the tables share with it. */
 function verifyCanonical(context: Context): { transactions: number; flushed: number } {
   const { chain } = context
   const headersOnly = chain.store.meta.find('headersOnly') !== undefined
@@ -106,11 +109,12 @@ function verifyCanonical(context: Context): { transactions: number; flushed: num
     const header = chain.canonicalHeader(number)
     if (header.number !== number) throw damaged(`block ${number} has the wrong number`)
     verifyHeader(chain, header, parent)
-    const block = headersOnly ? undefined : verifyBlock(chain, header)
+    const block = headersOnly || isExpired(chain, number) ? undefined : verifyBlock(chain, header)
     if (parent) verifyRules(context, header, parent, block)
-    if (block && number > undone.after && number <= undone.upTo) verifyUndoRecord(chain, header)
+    if (!headersOnly && number > undone.after && number <= undone.upTo) verifyUndoRecord(chain, header)
     counts.transactions += block?.transactions.length ?? 0
-    if (number <= (chain.recent.head?.junction ?? last)) counts.flushed = counts.transactions
+    if (number <= (chain.recent.head?.junction ?? last) && isIndexed(chain, number))
+      counts.flushed += block?.transactions.length ?? 0
     parent = header
   }
   return counts
@@ -134,7 +138,7 @@ function verifyIndexes(chain: StoredChain, sharedTransactions: number): void {
     ]
     if (!history.holds(number, decodeChanges(stored(readPart(record, 'changes'), name))))
       throw damaged(`${name} is not indexed`)
-    if (!chain.isCanonical(record)) indexed += transactionHashesOf(record).length
+    if (!chain.isCanonical(record) && isIndexed(chain, number)) indexed += transactionHashesOf(record).length
   }
   const [marked, expected] = [blocks.canonicalCount(), last - first + (first > 0 ? 2 : 1)]
   if (marked !== expected) throw damaged(`it marks ${marked} blocks as canonical, not ${expected}`)

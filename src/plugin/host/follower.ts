@@ -48,9 +48,10 @@ function positionOf({ first, last, base }: Cursor): FollowerPosition {
 
 function historyGone(chain: ChainReader, missing: string): KeelsonError {
   const isLight = chain.stateDownload() && chain.head().number > 0
+  const keepsAll = chain.oldestBlock() > 0 ? ' and with no --history.blocks or --history.chain' : ''
   const remedy = isLight
     ? 'a light client keeps only headers, so run it on a full node'
-    : "delete the plugin's folder and follow from a later block, or sync again with --syncmode full --gcmode archive"
+    : `delete the plugin's folder and follow from a later block, or sync again with --syncmode full --gcmode archive${keepsAll}`
   return new KeelsonError(HISTORY_GONE, `the node does not have ${missing}, and this plugin needs that; ${remedy}`)
 }
 
@@ -63,7 +64,7 @@ function readBlock(chain: ChainReader, number: number, hash: Hash | undefined, w
     const isReverted = hash && !chain.isCanonical({ number, hash })
     throw historyGone(chain, `the ${what} of ${isReverted ? leftTheChain(number) : blocks}`)
   }
-  const block = need('body', hash && chain.block(hash))
+  const block = need('body', hash && chain.block(hash), chain.oldestBlock() - 1)
   const id = block.header.hash
   if (number === 0) return { ...block, receipts: [], senders: [], changes: withChanges ? [] : undefined }
   return {

@@ -25,6 +25,12 @@ export async function exportFile(context: CommandContext): Promise<void> {
   const last = asked ?? head
   if (last > head) throw new KeelsonError('BAD_USAGE', `LAST (${last}) is beyond the head, which is block ${head}`)
 
+  const oldest = reader.oldestBlock()
+  if (last > 0 && first < oldest) {
+    const problem = `blocks 1 to ${oldest - 1} have been dropped (--history.blocks or --history.chain)`
+    throw new KeelsonError('UNKNOWN_BLOCK', `${problem}: export a range from block ${oldest} on`)
+  }
+
   const count = last - first + 1
   const progress = createProgress(context, 'Exporting')
   const blocks = rawBlocks(reader, first, last, (number) =>

@@ -16,7 +16,8 @@ function describe(chain: ChainReader): string[] {
   const state = chain.stateDownload()
     ? `incomplete, with blocks downloaded up to ${chain.historyHead().number}`
     : `blocks ${chain.oldestState()} to ${number}`
-  return [`Head:  block ${number}, ${toHex(hash)}`, `State: ${state}`]
+  const bodies = chain.oldestBlock() > 0 ? [`Bodies: blocks ${chain.oldestBlock()} to ${number}`] : []
+  return [`Head:  block ${number}, ${toHex(hash)}`, `State: ${state}`, ...bodies]
 }
 
 export async function verify({ openChain, stdout, log, signal }: CommandContext): Promise<void> {

@@ -25,6 +25,11 @@ export default definePlugin({
       description: 'Move the head back to an earlier block',
       run: async (context) => (await import('./commands.ts')).rewindChain(context),
     },
+    {
+      name: 'prune-history',
+      description: 'Drop the bodies and receipts that --history.chain or --history.blocks does not keep',
+      run: async (context) => (await import('./prune-history.ts')).pruneHistory(context),
+    },
   ],
   start: async (context) => (await import('./rewind.ts')).addSetHead(context),
 })

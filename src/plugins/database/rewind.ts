@@ -11,6 +11,9 @@ export function objectionTo(chain: ChainReader, number: number): string | undefi
   const [head, oldest] = [chain.head().number, chain.oldestState()]
   if (chain.stateDownload()) return 'the chain has no state to rewind: it is light, or its sync is unfinished'
   if (number > head) return `block ${number} is beyond the head, which is block ${head}`
+  const { oldestFork } = chain.history()
+  if (number < oldestFork && oldestFork > oldest)
+    return `older blocks are not kept (--history.blocks): rewind no further than block ${oldestFork}`
   if (number >= oldest) return undefined
   return `the oldest state kept is block ${oldest}'s: rewind no further than that, or sync a new data directory`
 }

@@ -58,7 +58,8 @@ export function createEth(options: EthOptions, env: Environment): EthService {
   function localStatus(): LocalStatus {
     const head = chain.head()
     const totalDifficulty = expectDefined(chain.totalDifficulty(head.hash), "the head's total difficulty")
-    return { networkId, genesis: chain.genesis.hash, forkId: forks.idAt(head), head, totalDifficulty }
+    const held = { head, totalDifficulty, earliestBlock: chain.oldestBlock() }
+    return { networkId, genesis: chain.genesis.hash, forkId: forks.idAt(head), ...held }
   }
 
   function isMerged(): boolean {
@@ -97,19 +98,21 @@ export function createEth(options: EthOptions, env: Environment): EthService {
   }
 
   function updateRanges(head: BlockId): void {
+    const earliestBlock = Math.min(chain.oldestBlock(), head.number)
     for (const peer of peers) {
       const advance = head.number - peer.told.number
-      if (peer.features.blockRange && (advance < 0 || advance >= RANGE_UPDATE_BLOCKS)) void peer.sendBlockRange(head)
+      if (peer.features.blockRange && (advance < 0 || advance >= RANGE_UPDATE_BLOCKS))
+        void peer.sendBlockRange(earliestBlock, head)
     }
   }
 
   function announceHead(): void {
     if (headersOnly) return
-    const { totalDifficulty } = localStatus()
+    const { totalDifficulty, earliestBlock } = localStatus()
     const head = chain.head()
     for (const peer of peers) {
       if (peer.told.hash.equals(head.hash)) continue
-      if (peer.features.blockRange) void peer.sendBlockRange(head)
+      if (peer.features.blockRange) void peer.sendBlockRange(earliestBlock, head)
       // EIP-3675: no block after the merge is gossiped.
       else if (!isProofOfStake(head) && (peer.head.totalDifficulty ?? 0n) < totalDifficulty) {
         // A light client has only the header.

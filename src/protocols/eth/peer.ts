@@ -117,9 +117,9 @@ export class RemotePeer implements EthPeer {
     return this.send(EthCode.newBlockHashes, items)
   }
 
-  sendBlockRange(head: BlockId): Promise<void> {
+  sendBlockRange(earliestBlock: number, head: BlockId): Promise<void> {
     this.told = head
-    return this.send(EthCode.blockRangeUpdate, blockRangeItems(head))
+    return this.send(EthCode.blockRangeUpdate, blockRangeItems(earliestBlock, head))
   }
 
   sendTransactions(transactions: readonly Bytes[]): Promise<void> {

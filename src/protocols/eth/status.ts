@@ -13,6 +13,7 @@ export interface LocalStatus {
   readonly forkId: ForkId
   readonly head: BlockId
   readonly totalDifficulty: bigint
+  readonly earliestBlock: number
 }
 
 /** The blocks that a peer says it has. */
@@ -21,8 +22,11 @@ export interface Holdings {
   readonly earliestBlock: number
 }
 
-/** We keep every block. */
-export const blockRangeItems = (head: BlockId): RlpValue[] => [0, head.number, head.hash]
+export const blockRangeItems = (earliestBlock: number, head: BlockId): RlpValue[] => [
+  earliestBlock,
+  head.number,
+  head.hash,
+]
 
 export function readBlockRange(fields: RlpReader): Holdings {
   const earliestBlock = fields.number()
@@ -38,7 +42,7 @@ export function encodeStatus(dialect: Dialect, status: LocalStatus): Bytes {
   const forkId = dialect.forkId ? [forkIdItems(status.forkId)] : []
   return encodeRlp(
     dialect.blockRange
-      ? [dialect.version, networkId, genesis, ...forkId, ...blockRangeItems(head)]
+      ? [dialect.version, networkId, genesis, ...forkId, ...blockRangeItems(status.earliestBlock, head)]
       : [dialect.version, networkId, totalDifficulty, head.hash, genesis, ...forkId],
   )
 }

@@ -97,16 +97,19 @@ export class LesServer implements Subprotocol {
   }
 
   async open(channel: Channel): Promise<ProtocolSession> {
-    const { identity, maxClients } = this.options
+    const { chain, identity, maxClients } = this.options
     const { header, head } = this.head()
+    const { keptBlocks, indexedBlocks = keptBlocks } = chain.history()
     const promised = this.termsAmong(maxClients)
     const status = await exchangeStatus(channel, identity, head, {
       serveHeaders: 0,
-      serveChainSince: 0,
+      serveChainSince: chain.oldestBlock(),
+      ...(keptBlocks && { serveRecentChain: keptBlocks }),
       serveStateSince: 0,
       serveRecentState: RECENT_STATES - STATE_MARGIN_BLOCKS,
       txRelay: 0,
-      recentTxLookup: 0,
+      // 0 is every block, and 1 none.
+      recentTxLookup: Math.min(indexedBlocks ?? 0, keptBlocks ?? Number.POSITIVE_INFINITY),
       announceType: AnnounceType.none,
       'flowControl/BL': promised.limit,
       'flowControl/MRR': promised.rechargePerMs,

@@ -65,12 +65,12 @@ export function addAboutMethods({ rpc, source }: Backend): void {
   })
   rpc.add('eth_capabilities', () => {
     const { number, hash } = source.head()
-    const { blocks, state, proofs } = source.retention()
+    const { blocks, transactions, state, proofs } = source.retention()
     const history = retentionJson(blocks)
     return {
       head: { number: toQuantity(number), hash: toHex(hash) },
       blocks: history,
-      tx: history,
+      tx: retentionJson(transactions),
       receipts: history,
       logs: history,
       state: retentionJson(state),

@@ -29,7 +29,8 @@ export interface Retention {
 }
 
 /** Where the methods get the chain from. A full node reads its database; nothing here needs the data to be at hand. */
-export interface ChainSource extends Pick<ChainReader, 'config' | 'genesis' | 'head' | 'safe' | 'finalized'> {
+export interface ChainSource
+  extends Pick<ChainReader, 'config' | 'genesis' | 'head' | 'safe' | 'finalized' | 'oldestBlock'> {
   /** Tells when the head has moved. */
   readonly updates: Subscribable<unknown>
   /** The block that a sync took the head to from the genesis, or 0. */
@@ -40,6 +41,8 @@ export interface ChainSource extends Pick<ChainReader, 'config' | 'genesis' | 'h
   block(header: Header): Eventually<BlockWithSenders | undefined>
   receipts(header: Header): Eventually<readonly Receipt[] | undefined>
   findTransaction(hash: Hash): Eventually<{ readonly number: number; readonly index: number } | undefined>
+  /** In blocks. Undefined unless the transaction index is being built. */
+  indexProgress(): { readonly finished: number; readonly remaining: number } | undefined
   readAccount(at: StatePoint, query: AccountQuery): Eventually<AccountAnswer>
   prove(hash: Hash, address: Address, slots: readonly Hash[]): Eventually<AccountProof>
   /** The JSON text of the list of matching logs. Work that names its `call` takes turns with other callers', and ends with it. */
@@ -53,7 +56,7 @@ export interface ChainSource extends Pick<ChainReader, 'config' | 'genesis' | 'h
     timeoutMs?: number,
     call?: RpcCall,
   ): Promise<OutputOf<Name>>
-  retention(): Readonly<Record<'blocks' | 'state' | 'proofs', Retention>>
+  retention(): Readonly<Record<'blocks' | 'transactions' | 'state' | 'proofs', Retention>>
 }
 
 export interface LogLimits {

@@ -17,6 +17,7 @@ import {
   readParams,
 } from '../params.ts'
 import type { Backend } from './backend.ts'
+import { requireKept } from './history.ts'
 import { asBlockHash, findBlock, findExecutedBlock, findHeader } from './select.ts'
 
 /** Most callers ask for the same few recent blocks. */
@@ -41,6 +42,7 @@ function blockGetter(backend: Backend): (selector: BlockSelector, full: boolean)
     }
     const header = await findHeader(source, selector)
     if (!header) return null
+    requireKept(source, header.number)
     const key = `${keyOf(header.hash)} ${full}`
     const known = texts.get(key)
     if (known) return known

@@ -1,3 +1,4 @@
+import { isExpired } from '../../chain/history/limits.ts'
 import type { Header } from '../../primitives/header.ts'
 import type { ChainSource } from './backend.ts'
 import type { ChainStep } from './logs.ts'
@@ -17,8 +18,8 @@ const MAX_BRIDGED_BLOCKS = 256
 /** From a block that was once the head toward the head, by at most `maxBlocks` new blocks. */
 export async function walkFrom(source: ChainSource, start: Header, maxBlocks: number): Promise<ChainWalk> {
   const { oldestBlock } = source.retention().blocks
-  const isFirstLeap = start.number === 0 && oldestBlock > 0
-  if (isFirstLeap || oldestBlock - start.number > MAX_BRIDGED_BLOCKS) {
+  const isFirstLeap = start.number === 0 && oldestBlock > 0 && source.pivot() > 0
+  if (isFirstLeap || isExpired(source, start.number + 1) || oldestBlock - start.number > MAX_BRIDGED_BLOCKS) {
     const head = source.head()
     return { steps: [{ header: head, removed: false }], reached: head, hasGap: !isFirstLeap }
   }

@@ -23,7 +23,16 @@ import { asTraceOptions, type TraceOptions } from '../tracers/options.ts'
 import type { BlockTrace } from '../tracers/trace.ts'
 import type { RpcCall } from '../types.ts'
 import type { Backend } from './backend.ts'
-import { asBlockHash, asBlockOrLatest, findBlock, findExecutedBlock, findIncluded, statePoint } from './select.ts'
+import { unlessIndexing } from './history.ts'
+import {
+  asBlockHash,
+  asBlockOrLatest,
+  findBlock,
+  findExecutedBlock,
+  findHeader,
+  findIncluded,
+  statePoint,
+} from './select.ts'
 import { findRawTransaction } from './transactions.ts'
 
 /** A block takes far longer to trace than a call takes to run. */
@@ -57,9 +66,11 @@ export function addDebugMethods(backend: Backend): void {
     return trace(block.header, { rawBlock: block.raw, senders, options }, call)
   }
 
-  rpc.add('debug_getRawHeader', async (params) =>
-    toHex((await blockOf(...readParams(params, asBlockSelector))).block.header.raw),
-  )
+  rpc.add('debug_getRawHeader', async (params) => {
+    const [selector] = readParams(params, asBlockSelector)
+    const header = selector === 'pending' ? (await blockOf(selector)).block.header : await findHeader(source, selector)
+    return toHex(found(header, selector).raw)
+  })
   rpc.add('debug_getRawBlock', async (params) =>
     toHex((await blockOf(...readParams(params, asBlockSelector))).block.raw),
   )
@@ -88,7 +99,7 @@ export function addDebugMethods(backend: Backend): void {
   })
   rpc.add('debug_traceTransaction', async (params, call) => {
     const [hash, options] = readParams(params, asHash, asTraceOptions)
-    const included = await findIncluded(source, hash)
+    const included = await unlessIndexing(source, () => findIncluded(source, hash))
     if (!included) throw serverError('transaction not found')
     const { block, senders, index } = included
     return trace(block.header, { rawBlock: block.raw, senders, only: index, options }, call)

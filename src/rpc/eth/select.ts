@@ -23,7 +23,7 @@ export function findHeader(source: ChainSource, selector: BlockSelector): Eventu
   if (typeof selector === 'number') return source.header(selector)
   if (typeof selector === 'object') return headerByHash(source, selector.hash, selector.requireCanonical)
   if (selector === 'latest' || selector === 'pending') return source.head()
-  if (selector === 'earliest') return source.genesis
+  if (selector === 'earliest') return source.oldestBlock() > 0 ? source.header(source.oldestBlock()) : source.genesis
   const marked = source[selector]()
   if (!marked) throw serverError(`${selector} block not found`)
   return marked

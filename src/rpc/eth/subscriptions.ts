@@ -17,6 +17,7 @@ import { notifyInTurn } from '../subscription.ts'
 import type { RpcSubscriber } from '../types.ts'
 import type { Backend } from './backend.ts'
 import { walkFrom } from './chain-steps.ts'
+import { requireKeptFrom } from './history.ts'
 import { asWatchCriteria, EVERY_LOG, matchesLog, termAllowance } from './log-filter.ts'
 import { type ChainStep, coversBlock, logsOfStep } from './logs.ts'
 import { pooledJson } from './transactions.ts'
@@ -137,7 +138,7 @@ function batchForms(): (batch: readonly PooledTransaction[], full: boolean) => r
 }
 
 export function addSubscriptions(backend: Backend): void {
-  const { rpc, sync, pool } = backend
+  const { rpc, source, sync, pool } = backend
   const feeds = new ChainFeeds(backend)
   const takeTerms = termAllowance()
   const formOf = batchForms()
@@ -149,6 +150,7 @@ export function addSubscriptions(backend: Backend): void {
   )
   rpc.addSubscription('eth', 'logs', ([filter], subscriber) => {
     const [, criteria] = readParams([undefined, filter ?? {}], () => 'logs', asWatchCriteria)
+    requireKeptFrom(source, criteria.fromBlock)
     subscriber.signal.addEventListener('abort', takeTerms(criteria))
     listen(feeds.logs, subscriber, ({ number, results, deliveries }) => {
       const select = () => results.filter(({ value }) => matchesLog(criteria, value))
@@ -165,7 +167,8 @@ export function addSubscriptions(backend: Backend): void {
     ),
   )
   rpc.add('eth_syncing', () => {
-    const progress = sync.progress()
-    return progress ? progressJson(progress) : false
+    const [progress, index, { number }] = [sync.progress(), source.indexProgress(), source.head()]
+    if (!progress && !index) return false
+    return progressJson(progress ?? { startingBlock: number, currentBlock: number, highestBlock: number }, index)
   })
 }

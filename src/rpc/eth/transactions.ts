@@ -7,6 +7,7 @@ import { transactionJson } from '../json/transaction.ts'
 import { hexIfAny, type JsonObject } from '../json/values.ts'
 import { asAddress, asHash, readParams } from '../params.ts'
 import type { Backend } from './backend.ts'
+import { unlessIndexing } from './history.ts'
 import { findIncluded } from './select.ts'
 
 type Describe = (pooled: PooledTransaction) => unknown
@@ -20,20 +21,24 @@ export async function findTransactionJson(backend: Backend, hash: Hash): Promise
   return included ? includedTransactionJson(included, included.index) : pooled && pooledJson(pooled)
 }
 
-export async function findRawTransaction(backend: Backend, hash: Hash): Promise<Bytes | undefined> {
-  const pooled = backend.pool()?.get(hash)
-  const included = await findIncluded(backend.source, hash)
-  return included ? included.block.transactions[included.index]?.raw : pooled?.encoded
+export function findRawTransaction({ source, pool }: Backend, hash: Hash): Promise<Bytes | undefined> {
+  return unlessIndexing(source, async () => {
+    const pooled = pool()?.get(hash)
+    const included = await findIncluded(source, hash)
+    return included ? included.block.transactions[included.index]?.raw : pooled?.encoded
+  })
 }
 
 export function addTransactionMethods(backend: Backend): void {
   const { rpc, source } = backend
-  rpc.add('eth_getTransactionByHash', (params) => findTransactionJson(backend, ...readParams(params, asHash)))
+  rpc.add('eth_getTransactionByHash', (params) =>
+    unlessIndexing(source, () => findTransactionJson(backend, ...readParams(params, asHash))),
+  )
   rpc.add('eth_getRawTransactionByHash', async (params) =>
     hexIfAny(await findRawTransaction(backend, ...readParams(params, asHash))),
   )
   rpc.add('eth_getTransactionReceipt', async (params) => {
-    const included = await findIncluded(source, ...readParams(params, asHash))
+    const included = await unlessIndexing(source, () => findIncluded(source, ...readParams(params, asHash)))
     const receipts = included && (await source.receipts(included.block.header))
     return included && receipts && receiptJson(source.config, { ...included, receipts }, included.index)
   })

@@ -23,7 +23,21 @@ function stateFields(state: StateProgress): Record<string, number> {
 }
 
 /** The answer of `eth_syncing`, with geth's names. */
-export function progressJson({ startingBlock, currentBlock, highestBlock, state }: SyncProgress): JsonObject {
-  const fields = { startingBlock, currentBlock, highestBlock, ...(state && stateFields(state)) }
+export function progressJson(
+  {
+    startingBlock,
+    currentBlock,
+    highestBlock,
+    state,
+  }: Pick<SyncProgress, 'startingBlock' | 'currentBlock' | 'highestBlock'> & Partial<SyncProgress>,
+  index?: { readonly finished: number; readonly remaining: number },
+): JsonObject {
+  const fields = {
+    startingBlock,
+    currentBlock,
+    highestBlock,
+    ...(state && stateFields(state)),
+    ...(index && { txIndexFinishedBlocks: index.finished, txIndexRemainingBlocks: index.remaining }),
+  }
   return Object.fromEntries(Object.entries(fields).map(([name, value]) => [name, toQuantity(value)]))
 }

@@ -101,6 +101,8 @@ export function lightSource(parts: LightChain): ChainSource {
     head: () => chain.head(),
     safe: () => trusted.marked.safe ?? chain.safe(),
     finalized: () => trusted.marked.finalized ?? chain.finalized(),
+    oldestBlock: () => 0,
+    indexProgress: () => undefined,
     pivot: () => chain.oldestState(),
     header: (ref) => headers.find(ref),
     isCanonical: (block) => headers.isCanonical(block),
@@ -135,7 +137,8 @@ export function lightSource(parts: LightChain): ChainSource {
     },
     retention() {
       const recent = { oldestBlock: Math.max(0, chain.head().number - RECENT_STATES), keptBlocks: RECENT_STATES }
-      return { blocks: { oldestBlock: headers.oldestStored }, state: recent, proofs: recent }
+      const stored = { oldestBlock: headers.oldestStored }
+      return { blocks: stored, transactions: stored, state: recent, proofs: recent }
     },
   }
 }

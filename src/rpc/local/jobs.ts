@@ -1,6 +1,7 @@
 // The work that a full node's methods hand to worker threads.
+
 import { defineJob, type Job } from '../../chain/jobs.ts'
-import type { BlockRef, ChainReader } from '../../chain/types.ts'
+import type { ChainReader } from '../../chain/types.ts'
 import { type Hash, type Key, keyOf } from '../../primitives/bytes.ts'
 import { checkpoint, lengthGauge, watched } from '../../runtime/checkpoint.ts'
 import { isLoadFailure, lazyModule } from '../../runtime/loading.ts'
@@ -9,6 +10,7 @@ import { MiB } from '../../runtime/units.ts'
 import type { Operation } from '../calls/operations.ts'
 import { RpcCode, RpcError, serverError, toRpcError } from '../errors.ts'
 import type { StatePoint } from '../eth/backend.ts'
+import { readKept } from '../eth/history.ts'
 import { bloomTerms, collectLogs, type LogQuery, type WrittenLog, writeLog } from '../eth/log-filter.ts'
 import { tipPercentiles } from '../eth/tips.ts'
 import { blockLogsJson } from '../json/receipt.ts'
@@ -43,11 +45,13 @@ export function deadline(timeoutMs: number): () => void {
   }
 }
 
-function executedBlock(chain: ChainReader, ref: BlockRef) {
-  const block = chain.block(ref)
-  const receipts = chain.receipts(ref)
-  if (!block || !receipts) throw serverError('the receipts of that block are not available')
-  return { block, receipts }
+function executedBlock(chain: ChainReader, hash: Hash) {
+  const executed = readKept(chain, chain.header(hash)?.number ?? 0, () => {
+    const [block, receipts] = [chain.block(hash), chain.receipts(hash)]
+    return block && receipts && { block, receipts }
+  })
+  if (!executed) throw serverError('the receipts of that block are not available')
+  return executed
 }
 
 /** Loaded on first use, so that the main thread does without the EVM. */

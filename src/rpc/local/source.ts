@@ -11,7 +11,8 @@ import { LruCache } from '../../runtime/lru.ts'
 import { KiB, MiB, SECOND_MS } from '../../runtime/units.ts'
 import type { OutputOf } from '../calls/operations.ts'
 import { readAccount } from '../calls/read.ts'
-import type { ChainSource } from '../eth/backend.ts'
+import type { ChainSource, Retention } from '../eth/backend.ts'
+import { readKept } from '../eth/history.ts'
 import type { RpcCall } from '../types.ts'
 import { callBatcher } from './call-batcher.ts'
 import { findLogs, findTips, type OperationRequest, runOperations, type TimedJob, timedOut } from './jobs.ts'
@@ -33,11 +34,11 @@ export interface LocalChain {
   readonly callTimeoutMs: number
 }
 
-function cachedByBlock<T>(load: (header: Header) => { value: T; bytes: number } | undefined) {
+function cachedByBlock<T>(chain: ChainReader, load: (header: Header) => { value: T; bytes: number } | undefined) {
   const cache = new LruCache<Key, { value: T; bytes: number }>(DECODED_CACHE_BYTES, ({ bytes }) => bytes + KiB)
   return (header: Header): T | undefined => {
     const key = keyOf(header.hash)
-    const entry = cache.get(key) ?? load(header)
+    const entry = readKept(chain, header.number, () => cache.get(key) ?? load(header))
     if (entry && !cache.has(key)) cache.set(key, entry)
     return entry?.value
   }
@@ -56,6 +57,15 @@ export async function runTimed<Input, Output>(
     return await jobs.run(job, { ...input, timeoutMs }, options)
   } catch (error) {
     throw codeOf(error) === 'TIMED_OUT' ? timedOut(timeoutMs) : error
+  }
+}
+
+function historyRetention(chain: ChainReader): Record<'blocks' | 'transactions', Retention> {
+  const { keptBlocks, indexedBlocks, oldestIndexed } = chain.history()
+  const window = Math.min(keptBlocks ?? Number.POSITIVE_INFINITY, indexedBlocks ?? Number.POSITIVE_INFINITY)
+  return {
+    blocks: { oldestBlock: chain.oldestBlock(), keptBlocks },
+    transactions: { oldestBlock: oldestIndexed, keptBlocks: Number.isFinite(window) ? window : undefined },
   }
 }
 
@@ -92,13 +102,18 @@ export function localSource(local: LocalChain): ChainSource {
     isCanonical: (block) => chain.isCanonical(block),
     totalDifficulty: (hash) => chain.totalDifficulty(hash),
     findTransaction: (hash) => chain.findTransaction(hash),
+    oldestBlock: () => chain.oldestBlock(),
+    indexProgress() {
+      const { oldestIndexed, unindexedBlocks: remaining } = chain.history()
+      return remaining > 0 ? { finished: chain.historyHead().number + 1 - oldestIndexed, remaining } : undefined
+    },
     prove: (hash, address, slots) => chain.prove(hash, address, slots),
-    block: cachedByBlock(({ hash }) => {
+    block: cachedByBlock(chain, ({ hash }) => {
       const raw = chain.rawBlock(hash)
       const senders = chain.senders(hash)
       return raw && senders && { value: { block: decodeBlock(raw), senders }, bytes: raw.length }
     }),
-    receipts: cachedByBlock(({ hash }) => {
+    receipts: cachedByBlock(chain, ({ hash }) => {
       const raw = chain.rawReceipts(hash)
       return raw && { value: decodeSlimReceipts(raw), bytes: raw.length }
     }),
@@ -107,7 +122,7 @@ export function localSource(local: LocalChain): ChainSource {
     tips: (hashes, percentiles, call) => runTimed(local, findTips, { hashes, percentiles }, SEARCH_TIMEOUT_MS, call),
     run,
     retention: () => ({
-      blocks: { oldestBlock: 0 },
+      ...historyRetention(chain),
       state: { oldestBlock: chain.oldestState(), keptBlocks: Number.isFinite(stateHistory) ? stateHistory : undefined },
       proofs: {
         oldestBlock: Math.max(chain.oldestState(), chain.head().number - RECENT_STATES),
