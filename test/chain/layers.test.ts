@@ -45,7 +45,7 @@ test.each([
   [1, 'on disk', TINY_CACHE],
   [2, 'on disk, with threads', TINY_CACHE],
   [3, 'in memory', TINY_CACHE],
-  [4, 'in memory', 2 * TINY_CACHE],
+  [4, 'in memory', TINY_CACHE / 4],
 ])(
   'seed %i: %s, every reader sees one right chain through flushes, reorgs and restarts',
   async (seed, where, cacheBytes) => {
