@@ -1,6 +1,7 @@
 // A layer as bytes: its entries, then a directory of its values, then one of its trie nodes. A reader loads a directory
 // when it first needs it, and fetches entries one at a time.
 import type { Bytes, Key } from '../primitives/bytes.ts'
+import { holdsHex, writeHex } from '../store/hex.ts'
 import type { StateDiff } from './diff.ts'
 
 /** A transaction's entry holds its index in the block. */
@@ -43,6 +44,8 @@ export function fingerprintOf(salt: number, kind: EntryKind, owner: Key, key: Ke
   return mix(mix(salt + (kind << 8), owner), key)
 }
 
+const flagsOf = (kind: EntryKind, owner: Key): number => kind | (owner ? HAS_OWNER : 0)
+
 const entryBytes = (owner: Key, key: Key, value: Bytes): number =>
   2 + (owner.length >> 1) + ((key.length + 1) >> 1) + value.length
 
@@ -69,15 +72,16 @@ export function encodeLayer(
     listAt += entryBytes(owner, key, value)
   })
   const bytes = Buffer.allocUnsafe(listAt + (shape.values + shape.nodes) * DIRECTORY_ENTRY_BYTES)
+  const directory = new DataView(bytes.buffer, bytes.byteOffset)
   let at = 0
   forEachEntry((kind, owner, key, value) => {
-    listAt = bytes.writeInt32LE(fingerprintOf(salt, kind, owner, key), listAt)
-    listAt = bytes.writeUInt32LE(at, listAt)
-    listAt = bytes.writeUInt32LE(entryBytes(owner, key, value), listAt)
-    bytes[at++] = kind | (owner ? HAS_OWNER : 0)
+    directory.setInt32(listAt, fingerprintOf(salt, kind, owner, key), true)
+    directory.setUint32(listAt + 4, at, true)
+    directory.setUint32(listAt + 8, entryBytes(owner, key, value), true)
+    listAt += DIRECTORY_ENTRY_BYTES
+    bytes[at++] = flagsOf(kind, owner)
     bytes[at++] = key.length
-    if (owner) at += bytes.write(owner, at, 'hex')
-    at += bytes.write(key.length % 2 === 0 ? key : `${key}0`, at, 'hex')
+    at = writeHex(bytes, writeHex(bytes, at, owner), key)
     bytes.set(value, at)
     at += value.length
   })
@@ -94,7 +98,23 @@ export function directorySpan(
   return [length - fromEnd * DIRECTORY_ENTRY_BYTES, shape[directory] * DIRECTORY_ENTRY_BYTES]
 }
 
-export function decodeEntry(bytes: Bytes, start = 0, end = bytes.length): LayerEntry {
+/** The value of the entry from `start` to `end`, if it is the one that is named. */
+export function valueIn(
+  bytes: Bytes,
+  start: number,
+  end: number,
+  { kind, owner, key }: Omit<LayerEntry, 'value'>,
+): Bytes | undefined {
+  const keyAt = start + 2 + (owner.length >> 1)
+  const isNamed =
+    bytes[start] === flagsOf(kind, owner) &&
+    bytes[start + 1] === key.length &&
+    holdsHex(bytes, start + 2, owner) &&
+    holdsHex(bytes, keyAt, key)
+  return isNamed ? bytes.subarray(keyAt + ((key.length + 1) >> 1), end) : undefined
+}
+
+function decodeEntry(bytes: Bytes, start: number, end: number): LayerEntry {
   const [flags, nibbles] = [bytes[start] as number, bytes[start + 1] as number]
   const keyAt = start + 2 + (flags & HAS_OWNER ? OWNER_BYTES : 0)
   const valueAt = keyAt + ((nibbles + 1) >> 1)

@@ -22,12 +22,13 @@ export class LayerIndex<Layer> {
     this.reserve(this.size + directory.length / DIRECTORY_ENTRY_BYTES)
     const { entries } = this
     const ordinal = this.layers.push(layer) - 1
+    const view = new DataView(directory.buffer, directory.byteOffset, directory.length)
     for (let from = 0; from < directory.length; from += DIRECTORY_ENTRY_BYTES) {
       const at = FIELDS * this.size++
-      entries[at + FINGERPRINT] = directory.readInt32LE(from)
+      entries[at + FINGERPRINT] = view.getInt32(from, true)
       entries[at + LAYER] = ordinal
-      entries[at + OFFSET] = directory.readInt32LE(from + 4)
-      entries[at + LENGTH] = directory.readInt32LE(from + 8)
+      entries[at + OFFSET] = view.getInt32(from + 4, true)
+      entries[at + LENGTH] = view.getInt32(from + 8, true)
       this.link(at)
     }
   }

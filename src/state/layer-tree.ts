@@ -1,7 +1,11 @@
-import { type Bytes, type Hash, type Key, keyOf } from '../primitives/bytes.ts'
+import { type Bytes, copyOf, type Hash, type Key, keyOf } from '../primitives/bytes.ts'
 import type { BlockId } from '../primitives/header.ts'
+import { keccak256 } from '../primitives/keccak.ts'
+import { LruCache } from '../runtime/lru.ts'
+import { KiB, MiB } from '../runtime/units.ts'
+import { damaged } from '../store/database.ts'
 import type { StateChanges } from './diff.ts'
-import { type Directory, decodeEntry, directorySpan, EntryKind, fingerprintOf, type LayerShape } from './layer-codec.ts'
+import { type Directory, directorySpan, EntryKind, fingerprintOf, type LayerShape, valueIn } from './layer-codec.ts'
 import { LayerIndex } from './layer-index.ts'
 
 /** What a layer's record says of it. */
@@ -26,10 +30,14 @@ export interface Layer extends LayerFacts {
   readonly trail: readonly Layer[]
 }
 
-type Placed = LayerFacts & { depth: number; trail: Placed[] }
+type Placed = LayerFacts & { depth: number; trail: Placed[]; held: Bytes | undefined }
 
 /** The depth of a layer whose line to the root was lost in a flush. Only its code can still be read. */
 const CUT_OFF = 2 ** 30
+
+const MAX_HELD_LAYERS = 128
+/** Spares hashing the code of new contracts at each call. */
+const CHECKED_CODE_BYTES = 4 * MiB
 
 export function descendsFrom(layer: Layer, ancestor: Layer): boolean {
   return ancestor.depth <= layer.depth && layer.trail[ancestor.depth] === ancestor
@@ -48,6 +56,7 @@ export class LayerTree {
   private readonly byId = new Map<number, Placed>()
   private readonly byBlock = new Map<Key, Placed>()
   private readonly indexes = { values: new LayerIndex<Placed>(), nodes: new LayerIndex<Placed>() }
+  private readonly codes = new LruCache<Key, Bytes>(CHECKED_CODE_BYTES, (code) => code.length + KiB)
 
   constructor(read: LayerTree['read'], salt: number) {
     this.read = read
@@ -73,19 +82,34 @@ export class LayerTree {
   }
 
   add(facts: LayerFacts): void {
-    const layer = { ...facts, depth: CUT_OFF, trail: [] }
+    const { id, parentId, block, position, length, shape } = facts
+    const layer = { id, parentId, block, position, length, shape, depth: CUT_OFF, trail: [], held: undefined }
     this.all.push(layer)
     this.place(layer)
   }
 
+  /** The thread that made the newest layer keeps its bytes for a while, since the next blocks read it most. */
+  hold(bytes: Bytes, limit: number): void {
+    let held = 0
+    for (let at = this.all.length - 1; at >= 0; at--) {
+      const layer = this.all[at] as Placed
+      if (at === this.all.length - 1) layer.held = bytes
+      if (!layer.held) break
+      held += layer.length
+      if (held > limit || at < this.all.length - MAX_HELD_LAYERS) layer.held = undefined
+    }
+  }
+
   /** Starts from the tables as they are now, and keeps the layers whose bytes lie from `start` to before `end`. */
   rebase(id: number, block: BlockId, start: number, end: number): void {
-    for (const layer of this.all) layer.depth = CUT_OFF
-    this.all = this.all.filter(({ position }) => position >= start && position < end)
+    const isKept = ({ position }: Placed): boolean => position >= start && position < end
+    for (const layer of this.all)
+      Object.assign(layer, { depth: CUT_OFF, trail: [] }, !isKept(layer) && { held: undefined })
+    this.all = this.all.filter(isKept)
     this.byId.clear()
     this.byBlock.clear()
     const shape = { values: 0, nodes: 0 }
-    this.rootLayer = { id, parentId: id, block, position: 0, length: 0, shape, depth: 0, trail: [] }
+    this.rootLayer = { id, parentId: id, block, position: 0, length: 0, shape, depth: 0, trail: [], held: undefined }
     this.enter(this.rootLayer)
     for (const layer of this.all) this.place(layer)
     for (const directory of ['values', 'nodes'] as const) {
@@ -108,8 +132,16 @@ export class LayerTree {
 
   /** From any branch. */
   code(codeHash: Key): Bytes | undefined {
+    const known = this.codes.get(codeHash)
+    if (known) return known
     const oldest = this.all[0]?.id ?? Number.POSITIVE_INFINITY
-    return this.find(EntryKind.code, '', codeHash, ({ id }) => id >= oldest)?.value
+    const found = this.find(EntryKind.code, '', codeHash, ({ id }) => id >= oldest)
+    if (!found) return undefined
+    // The EVM keeps code by its hash, so a damaged copy must not reach it even once.
+    if (keyOf(keccak256(found.value)) !== codeHash) throw damaged(`code 0x${codeHash} in the journal is wrong`)
+    const code = copyOf(found.value)
+    this.codes.set(codeHash, code)
+    return code
   }
 
   /** The last block on the way to this layer that has the transaction. */
@@ -127,10 +159,9 @@ export class LayerTree {
     const index = this.loaded(kind === EntryKind.node ? 'nodes' : 'values')
     return index.find(fingerprintOf(this.salt, kind, owner, key), (layer, offset, length) => {
       if (!counts(layer)) return undefined
-      const entry = decodeEntry(this.read(layer.position + offset, length))
-      return entry.kind === kind && entry.key === key && entry.owner === owner
-        ? { layer, value: entry.value }
-        : undefined
+      const [bytes, start] = layer.held ? [layer.held, offset] : [this.read(layer.position + offset, length), 0]
+      const value = valueIn(bytes, start, start + length, { kind, owner, key })
+      return value && { layer, value }
     })
   }
 
@@ -140,14 +171,13 @@ export class LayerTree {
     if (last === this.all.at(-1)) return index
     for (const layer of this.all.slice(this.all.findLastIndex(({ id }) => id <= (last?.id ?? 0)) + 1)) {
       const [offset, length] = directorySpan(layer.length, layer.shape, directory)
-      index.add(layer, this.read(layer.position + offset, length))
+      index.add(layer, layer.held?.subarray(offset, offset + length) ?? this.read(layer.position + offset, length))
     }
     return index
   }
 
   private place(layer: Placed): void {
     const parent = this.byId.get(layer.parentId)
-    layer.trail = []
     if (!parent) return
     layer.depth = parent.depth + 1
     layer.trail = parent.trail.length === layer.depth ? parent.trail : parent.trail.slice(0, layer.depth)

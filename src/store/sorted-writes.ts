@@ -11,7 +11,8 @@ const EDITS_PER_PART = 4096
 export class SortedWrites {
   private readonly database: FiledDatabase
   private readonly table: Table
-  private pending: { readonly key: Key; readonly value: Bytes | undefined }[] = []
+  /** Null deletes. */
+  private pending = new Map<Key, Bytes | null>()
 
   constructor(database: FiledDatabase, table: Table) {
     this.database = database
@@ -19,21 +20,21 @@ export class SortedWrites {
   }
 
   put(key: Key, value: Bytes): void {
-    this.pending.push({ key, value })
+    this.pending.set(key, value)
   }
 
   delete(key: Key): void {
-    this.pending.push({ key, value: undefined })
+    this.pending.set(key, null)
   }
 
   flush(): void {
     const { pending, table } = this
-    this.pending = []
-    // The sort is stable, so the last edit of a key wins.
-    pending.sort((a, b) => (a.key < b.key ? -1 : a.key > b.key ? 1 : 0))
-    for (let start = 0; start < pending.length; start += EDITS_PER_PART) {
+    this.pending = new Map()
+    const keys = [...pending.keys()].sort()
+    for (let start = 0; start < keys.length; start += EDITS_PER_PART) {
       this.database.part(() => {
-        for (const { key, value } of pending.slice(start, start + EDITS_PER_PART)) {
+        for (const key of keys.slice(start, start + EDITS_PER_PART)) {
+          const value = pending.get(key)
           if (value) table.put(passingKey(key), value)
           else table.delete(passingKey(key))
         }

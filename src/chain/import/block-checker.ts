@@ -3,7 +3,7 @@ import { KiB } from '../../runtime/units.ts'
 import type { Job } from '../jobs.ts'
 import type { Workers } from '../threads/workers.ts'
 import type { Refusal } from '../types.ts'
-import type { CheckedBlock } from './block-intake.ts'
+import type { CheckedBlock } from './checked-block.ts'
 import { checkHeader, precheckAllButSenders, precheckBlocks, precheckHeaders } from './precheck.ts'
 import { helpRecover, memoryForSenders } from './shared-senders.ts'
 

@@ -1,6 +1,5 @@
 import { executeBlock } from '../../execution/block.ts'
-import type { Block } from '../../primitives/block.ts'
-import { type Address, type Hash, isZero } from '../../primitives/bytes.ts'
+import { type Hash, isZero } from '../../primitives/bytes.ts'
 import type { Header } from '../../primitives/header.ts'
 import type { Receipt } from '../../primitives/receipt.ts'
 import { BlockState } from '../../state/block-state.ts'
@@ -13,11 +12,7 @@ import { blockHashesFor } from '../block-hashes.ts'
 import type { JobContext } from '../jobs.ts'
 import { verifyOutcome } from '../outcome.ts'
 import { stored } from '../stored/meta.ts'
-
-export interface SignedBlock {
-  readonly block: Block
-  readonly senders: Pick<readonly Address[], 'at'>
-}
+import type { SignedBlock } from './checked-block.ts'
 
 export interface Execution {
   readonly receipts: readonly Receipt[]

@@ -1,10 +1,8 @@
 import type { ConsensusEngine } from '../../consensus/engine.ts'
-import { withRecoveredKeys } from '../../klaytn/signing.ts'
-import { bodyOfBlock, decodeBlock, decodeBlockHeader } from '../../primitives/block.ts'
+import { bodyOfBlock, decodeBlockHeader } from '../../primitives/block.ts'
 import { type Address, type Bytes, keyOf } from '../../primitives/bytes.ts'
 import { type BlockId, type Header, idOf } from '../../primitives/header.ts'
 import { encodeSlimReceipts } from '../../primitives/receipt.ts'
-import { expectDefined } from '../../runtime/errors.ts'
 import { BlockState } from '../../state/block-state.ts'
 import { encodeChanges } from '../../state/changes.ts'
 import type { Layer } from '../../state/layer-tree.ts'
@@ -16,16 +14,9 @@ import { type Reason, reasonFor } from '../refusal.ts'
 import { newRecord } from '../stored/block-record.ts'
 import { stored } from '../stored/meta.ts'
 import { transactionHashesOf } from '../stored/transaction-index.ts'
-import { execute, type SignedBlock } from './block-executor.ts'
-import { type Precheck, precheck } from './precheck.ts'
-import { SharedSenders, splitAddresses } from './shared-senders.ts'
-
-export interface CheckedBlock {
-  readonly raw: Bytes
-  readonly precheck: Precheck
-  /** Where other threads put the senders that the precheck left. */
-  readonly shared?: SharedArrayBuffer | undefined
-}
+import { execute } from './block-executor.ts'
+import { type CheckedBlock, type SignedBlock, signedBlock } from './checked-block.ts'
+import { precheck } from './precheck.ts'
 
 export interface Context {
   readonly chain: StoredChain
@@ -51,7 +42,7 @@ export class BlockIntake {
     const status = this.chain.status(header.hash)
     if (status === 'stored' || status === 'executed' || (status && this.chain.isCanonical(header))) return header
     // It was stored when it was checked, but only as downloaded history, or it has been pruned since.
-    return earlier.status === 'known' ? this.recheck(raw) : signed({ raw, precheck: earlier, shared })
+    return earlier.status === 'known' ? this.recheck(raw) : signedBlock({ raw, precheck: earlier, shared })
   }
 
   /**
@@ -131,17 +122,6 @@ export class BlockIntake {
 
   private recheck(raw: Bytes): SignedBlock | Reason {
     const checked = precheck(raw, this.context, { skipKnown: false })
-    return checked.status === 'refused' ? checked.reason : signed({ raw, precheck: checked })
+    return checked.status === 'refused' ? checked.reason : signedBlock({ raw, precheck: checked })
   }
-}
-
-function signed({ raw, precheck: checked, shared }: CheckedBlock): SignedBlock {
-  const block = decodeBlock(raw)
-  const keys = 'keys' in checked ? checked.keys : undefined
-  const transactions = keys && block.transactions.map((tx, index) => withRecoveredKeys(tx, keys[index]))
-  const senders =
-    checked.status === 'passed'
-      ? splitAddresses(checked.senders)
-      : new SharedSenders(expectDefined(shared, 'memory for the senders'), block.transactions)
-  return { block: transactions ? { ...block, transactions } : block, senders }
 }

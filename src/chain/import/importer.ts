@@ -9,8 +9,8 @@ import type { Backlog } from '../recent/flush-policy.ts'
 import type { RecentWriter } from '../recent/recent-writer.ts'
 import { beforeKeptBlocks, noState, type Reason, tooDeep, unknownParent, unsupportedFork } from '../refusal.ts'
 import type { ChainUpdate, ForkChoice, ImportOptions, ImportResult, Refusal } from '../types.ts'
-import type { SignedBlock } from './block-executor.ts'
-import { BlockIntake, type CheckedBlock, type Context } from './block-intake.ts'
+import { BlockIntake, type Context } from './block-intake.ts'
+import type { CheckedBlock, SignedBlock } from './checked-block.ts'
 
 export interface WriteOptions {
   /** How many blocks keep their undo records. Infinite for an archive. */

@@ -7,7 +7,7 @@ import { defineJob, type JobContext } from '../jobs.ts'
 import type { StoredChain } from '../reader.ts'
 import { flush } from '../recent/flush.ts'
 import type { ForkChoice, HistoryBlock, ImportOptions, TrustedHeaders } from '../types.ts'
-import type { CheckedBlock } from './block-intake.ts'
+import type { CheckedBlock } from './checked-block.ts'
 import type { DownloadImporter } from './download-importer.ts'
 import type { Importer } from './importer.ts'
 

@@ -20,7 +20,9 @@ import type {
 } from '../types.ts'
 import { BackgroundFlush, type FlushDeps } from './background-flush.ts'
 import { BlockChecker } from './block-checker.ts'
+import type { CheckedBlock } from './checked-block.ts'
 import type { Commit } from './importer.ts'
+import { StateWarmer } from './state-warmer.ts'
 import {
   abandonState,
   adoptState,
@@ -44,6 +46,7 @@ export class QueuedWriter implements ChainWriter, DownloadWriter {
   private readonly reader: ChainReader
   private readonly workers: Workers
   private readonly queue: WriteQueue
+  private readonly warmer: StateWarmer
   private readonly checker: BlockChecker
   private readonly meters: { blocks: Counter; gas: Counter; reverted: Counter; head: Gauge }
 
@@ -60,6 +63,7 @@ export class QueuedWriter implements ChainWriter, DownloadWriter {
     this.meters.head.set(reader.head().number)
     this.queue = new WriteQueue(reader, deps)
     this.flushes = new BackgroundFlush(workers, deps)
+    this.warmer = new StateWarmer(workers.jobs, workers.warmers)
     this.checker = new BlockChecker(workers, () => this.queue.throwIfClosed())
   }
 
@@ -133,14 +137,18 @@ export class QueuedWriter implements ChainWriter, DownloadWriter {
     // With no other work to overlap, a block at the tip executes while its own senders are recovered.
     if (blocks.length === 1 && bytes >= MIN_OVERLAPPED_BYTES && queue.isIdle) {
       const check = () => checker.loneBlock(blocks[0] as Bytes)
-      return queue.addChecked(bytes, check, (block) => this.whenRoom(importShared, { ...block, options }))
+      return queue.addChecked(bytes, check, (block) => this.execute([block], importShared, { ...block, options }))
     }
     const check = async () => ({ blocks: await checker.blocks(blocks), options })
-    return queue.addChecked(bytes, check, (checked) => this.whenRoom(importChecked, checked))
+    return queue.addChecked(bytes, check, (checked) => this.execute(checked.blocks, importChecked, checked))
   }
 
-  private async whenRoom<Input, Output>(job: Job<Input, Output>, input: Input): Promise<Output> {
+  private async execute<Input, Output>(
+    blocks: readonly CheckedBlock[],
+    job: Job<Input, Output>,
+    input: Input,
+  ): Promise<Output> {
     await this.flushes.room()
-    return this.workers.writer.run(job, input)
+    return this.warmer.during(blocks, () => this.workers.writer.run(job, input))
   }
 }

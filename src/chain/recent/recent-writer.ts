@@ -32,6 +32,7 @@ export class RecentWriter {
   private readonly store: ChainStore
   private readonly recent: RecentChain
   private readonly policy: FlushPolicy
+  private readonly flushBytes: number
   private readonly salt: number
   private hasPlanned = false
 
@@ -39,6 +40,7 @@ export class RecentWriter {
     this.store = store
     this.recent = recent
     this.policy = new FlushPolicy(recent, flushBytes)
+    this.flushBytes = flushBytes
     this.salt = store.meta.get('layerSalt')
     store.journal.recover(store.meta.get('journalStart'))
     store.database.refresh()
@@ -72,7 +74,8 @@ export class RecentWriter {
     database.refresh()
     if (this.policy.fullness > OVERFULL) this.flushWhile(() => this.policy.nextPlan())
     const { start, end } = this.recent.extent
-    if (this.hasPlanned && journal.lastFileBytes >= (end - start) / FILES_IN_JOURNAL) journal.startFile()
+    const least = Math.max(this.hasPlanned ? 0 : this.flushBytes, (end - start) / FILES_IN_JOURNAL)
+    if (journal.lastFileBytes >= least) journal.startFile()
     this.hasPlanned = false
     return this.atomically(() => {
       const result = work()
@@ -87,9 +90,9 @@ export class RecentWriter {
 
   /** With the block's record, if that is new too. */
   addLayer({ parent, block, diff, transactions }: LayerContents, record?: BlockRecord): Layer {
-    const id = this.append(
-      encodeBlock(record, { parentId: parent.id, block, ...encodeLayer(diff, transactions, this.salt) }),
-    )
+    const { bytes, shape } = encodeLayer(diff, transactions, this.salt)
+    const id = this.append(encodeBlock(record, { parentId: parent.id, block, bytes, shape }))
+    this.recent.layers.hold(bytes, 2 * this.flushBytes)
     return expectDefined(this.recent.layers.withId(id), 'a new layer')
   }
 

@@ -28,6 +28,7 @@ export function withHeadersInThread(
     flusher: here,
     jobs: { run: (job, input, options) => (options?.urgent ? here : threaded.jobs).run(job, input, options) },
     checkers: 1,
+    warmers: 0,
     close: threaded.close,
   }
 }

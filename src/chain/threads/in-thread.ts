@@ -7,5 +7,5 @@ import type { Workers } from './workers.ts'
 /** The twin of the worker threads, for simulations, tests and chains in memory. */
 export function inThreadWorkers(context: Context, writes: WriteOptions, onCommit: (commit: Commit) => void): Workers {
   const [writer, jobs] = [runnerIn(createWriterContext(context, writes, onCommit)), runnerIn(context)]
-  return { writer, flusher: jobs, jobs, checkers: 1, close: async () => {} }
+  return { writer, flusher: jobs, jobs, checkers: 1, warmers: 0, close: async () => {} }
 }

@@ -55,6 +55,7 @@ export function threadedWorkers(setup: ThreadSetup, log: Log, onCommit: (commit:
     writer,
     flusher,
     checkers,
+    warmers: queryThreads - 1,
     jobs: {
       run(job, input, options) {
         if (!options?.urgent) return queries.run(job, input, options)

@@ -9,5 +9,7 @@ export interface Workers {
   readonly jobs: JobRunner
   /** How many urgent jobs can run at once. */
   readonly checkers: number
+  /** How many other jobs can run beside the chain thread, to warm its state. */
+  readonly warmers: number
   close(): Promise<void>
 }
