@@ -44,7 +44,7 @@ export interface ChainSource
   /** In blocks. Undefined unless the transaction index is being built. */
   indexProgress(): { readonly finished: number; readonly remaining: number } | undefined
   readAccount(at: StatePoint, query: AccountQuery): Eventually<AccountAnswer>
-  prove(hash: Hash, address: Address, slots: readonly Hash[]): Eventually<AccountProof>
+  prove(hash: Hash, address: Address, slots: readonly Hash[], call?: RpcCall): Eventually<AccountProof>
   /** The JSON text of the list of matching logs. Work that names its `call` takes turns with other callers', and ends with it. */
   logs(query: LogQuery, call?: RpcCall): Promise<string>
   /** For each block, what `tipPercentiles` gives. */

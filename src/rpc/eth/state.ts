@@ -85,7 +85,7 @@ export function addStateMethods(backend: Backend): void {
     })
     return Object.fromEntries(await Promise.all(entries))
   })
-  rpc.add('eth_getProof', async (params) => {
+  rpc.add('eth_getProof', async (params, call) => {
     const asKeys = optional(listOf(asStorageKey, MAX_SLOTS), [])
     const [address, keys, selector] = readParams(params, asAddress, asKeys, asBlockOrLatest)
     const { hash } = await requireHeader(source, selector)
@@ -93,6 +93,7 @@ export function addStateMethods(backend: Backend): void {
       hash,
       address,
       keys.map(({ slot }) => slot),
+      call,
     )
     return {
       address: toHex(address),

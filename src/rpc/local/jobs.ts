@@ -1,8 +1,8 @@
 // The work that a full node's methods hand to worker threads.
 
 import { defineJob, type Job } from '../../chain/jobs.ts'
-import type { ChainReader } from '../../chain/types.ts'
-import { type Hash, type Key, keyOf } from '../../primitives/bytes.ts'
+import type { AccountProof, ChainReader } from '../../chain/types.ts'
+import { type Address, type Hash, type Key, keyOf } from '../../primitives/bytes.ts'
 import { checkpoint, lengthGauge, watched } from '../../runtime/checkpoint.ts'
 import { isLoadFailure, lazyModule } from '../../runtime/loading.ts'
 import { LruCache } from '../../runtime/lru.ts'
@@ -114,6 +114,12 @@ export const findLogs: TimedJob<LogQuery, string> = defineJob(import.meta.url, '
   }
   return collectLogs(query, candidates(blocks.first, blocks.last))
 })
+
+export const findProof: TimedJob<{ hash: Hash; address: Address; slots: readonly Hash[] }, AccountProof> = defineJob(
+  import.meta.url,
+  'findProof',
+  ({ hash, address, slots }, { chain }) => chain.prove(hash, address, slots),
+)
 
 export const findTips: TimedJob<{ hashes: readonly Hash[]; percentiles: readonly number[] }, bigint[][]> = defineJob(
   import.meta.url,

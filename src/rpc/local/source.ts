@@ -15,7 +15,7 @@ import type { ChainSource, Retention } from '../eth/backend.ts'
 import { readKept } from '../eth/history.ts'
 import type { RpcCall } from '../types.ts'
 import { callBatcher } from './call-batcher.ts'
-import { findLogs, findTips, type OperationRequest, runOperations, type TimedJob, timedOut } from './jobs.ts'
+import { findLogs, findProof, findTips, type OperationRequest, runOperations, type TimedJob, timedOut } from './jobs.ts'
 
 /** Of encoded data, which takes a few times as much once decoded. Receipts are asked for a block's worth at a time. */
 const DECODED_CACHE_BYTES = 4 * MiB
@@ -107,7 +107,8 @@ export function localSource(local: LocalChain): ChainSource {
       const { oldestIndexed, unindexedBlocks: remaining } = chain.history()
       return remaining > 0 ? { finished: chain.historyHead().number + 1 - oldestIndexed, remaining } : undefined
     },
-    prove: (hash, address, slots) => chain.prove(hash, address, slots),
+    prove: (hash, address, slots, call) =>
+      runTimed(local, findProof, { hash, address, slots }, SEARCH_TIMEOUT_MS, call),
     block: cachedByBlock(chain, ({ hash }) => {
       const raw = chain.rawBlock(hash)
       const senders = chain.senders(hash)
