@@ -3,6 +3,7 @@ import { expect, test } from 'vitest'
 import { seededRandom } from '../../src/runtime/random.ts'
 import { runEpisode } from './kills/episode.ts'
 import { importing, reorging, sealing, starting } from './kills/scenarios.ts'
+import { migrating, outgrowingJournal } from './kills/storage.ts'
 import { syncing } from './kills/syncing.ts'
 
 const KILLS = Number(process.env.KEELSON_KILLS ?? 2)
@@ -13,6 +14,10 @@ const MS_FOR_EACH_KILL = 120_000
 const DEALT = [
   ['sealing', sealing],
   ['reorgs', reorging],
+  ['flushes', () => outgrowingJournal('flush')],
+  ['segment writes', () => outgrowingJournal('segment')],
+  ['expiry', () => outgrowingJournal('expiry')],
+  ['the migration', migrating],
   ['snap sync', () => syncing('snap')],
   ['import', importing],
   ['start-up', starting],
@@ -33,7 +38,7 @@ for (const [name, createScenario] of new Map(DEALT)) {
   }, async () => {
     const random = seededRandom(`${SEED} ${name}`)
     const scenario = await createScenario(seededRandom(`${SEED} ${name} work`))
-    const tally = { kills: 0, inWrite: 0, episodes: 0, blocks: 0, transactions: 0 }
+    const tally = { kills: 0, in: {}, missed: 0, episodes: 0, blocks: 0, reads: 0, transactions: 0 }
     // An episode can finish its work before the first kill lands, and then counts for nothing.
     for (; tally.kills < wanted && tally.episodes < 2 * wanted + 4; tally.episodes++) {
       await runEpisode(scenario, random, wanted - tally.kills, tally)

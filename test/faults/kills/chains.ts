@@ -1,7 +1,10 @@
 // What the scenarios' chains have in common.
 import { fundedAccount } from '../../../src/builder/fresh-genesis.ts'
+import { openChain } from '../../../src/chain/open.ts'
 import { seededRandom } from '../../../src/runtime/random.ts'
 import { testAccount } from '../../../src/testing/block-filler.ts'
+import { simulatedEnvironment } from '../../../src/testing/index.ts'
+import { chainFolderIn } from '../formats/archives.ts'
 
 const INVALID_INSTRUCTION = Buffer.of(0xfe)
 
@@ -13,4 +16,10 @@ export const USER_FUNDS = fundedAccount(USER.address, 10n ** 24n)
 export function fillHeavily(block, paddingBytes = 0) {
   block.sendRandom(2)
   block.send({ data: Buffer.concat([INVALID_INSTRUCTION, Buffer.alloc(paddingBytes)]), gasLimit: 12_000_000n })
+}
+
+export async function store({ datadir }, genesis, blocks) {
+  const chain = await openChain({ path: chainFolderIn(datadir), genesis, threads: false }, simulatedEnvironment())
+  await chain.writer.importBlocks(blocks.map(({ raw }) => raw))
+  await chain.close()
 }

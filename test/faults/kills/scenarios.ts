@@ -1,7 +1,6 @@
 import { existsSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect } from 'vitest'
-import { openChain } from '../../../src/chain/open.ts'
 import { importAccount } from '../../../src/keystore/keystore.ts'
 import { typedPassword } from '../../../src/keystore/password.ts'
 import { keyOf, toHex, toQuantity } from '../../../src/primitives/bytes.ts'
@@ -14,19 +13,12 @@ import { consensusClient } from '../../support/engine.ts'
 import { nodeForTest } from '../../support/node.ts'
 import { temporaryFile } from '../../support/saved-forms.ts'
 import { temporaryFolder } from '../../support/temporary.ts'
-import { fillHeavily, USER_FUNDS } from './chains.ts'
-import { commitsIn, until } from './moments.ts'
+import { fillHeavily, store, USER_FUNDS } from './chains.ts'
+import { tableCommitsIn, until } from './moments.ts'
 
 const raws = (blocks) => blocks.map(({ raw }) => raw)
 /** Steps of work in a life that is not killed. */
 const LAST_STEPS = 3
-
-async function store({ datadir }, genesis, blocks) {
-  const path = join(datadir, 'keelson', 'chaindata')
-  const chain = await openChain({ path, genesis, threads: false }, simulatedEnvironment())
-  await chain.writer.importBlocks(raws(blocks))
-  await chain.close()
-}
 
 /** `keelson import` of several files, over a shorter branch that they replace. */
 export function importing() {
@@ -75,7 +67,7 @@ export function reorging(random) {
       sent = branches.map(() => 0)
       heads = [toHex(genesis.hash)]
     },
-    start: (victim, flags) => victim.runNode(flags),
+    start: (victim, flags) => victim.runWatchedNode(flags),
     async drive(victim, call, isLast) {
       const client = consensusClient(call)
       for (let step = 0; !isLast || step < LAST_STEPS; step++) {
@@ -118,7 +110,7 @@ export async function sealing(random) {
       )
       peers.push(peer)
     },
-    start: (victim, more) => victim.runNode([...flags, '--syncmode', 'full', ...more]),
+    start: (victim, more) => victim.runWatchedNode([...flags, '--syncmode', 'full', ...more]),
     async drive(victim, call, isLast) {
       await call('admin_addPeer', peers[0].enode)
       for (let step = 0; !isLast || step < LAST_STEPS; step++) {
@@ -155,8 +147,8 @@ export function starting() {
         pick(random, stored.length > 0 ? LATER_FILES : [...FIRST_FILES, ...LATER_FILES]),
       )
       // Each new table is a commit.
-      const commits = commitsIn(datadir) + 1 + (stored.length > 0 ? 0 : randomInt(random, 20))
-      const hasCome = random.float() < 0.6 ? () => existsSync(file) : () => commitsIn(datadir) >= commits
+      const commits = tableCommitsIn(datadir) + 1 + (stored.length > 0 ? 0 : randomInt(random, 16))
+      const hasCome = random.float() < 0.6 ? () => existsSync(file) : () => tableCommitsIn(datadir) >= commits
       return (isOver) => until(() => isOver() || hasCome())
     },
     isDone: (_, { stderr }) => stderr.includes('Listening for peers'),

@@ -7,7 +7,12 @@ export default {
   name: 'witness',
   flags: { 'witness.genesis': { type: 'path', description: 'The genesis file' } },
   configure: ({ settings, useGenesis }) => useGenesis(settings['witness.genesis']),
-  start({ node, bus, chain }) {
+  start({ node, bus, chain, rpc }) {
+    rpc.add('witness_import', async (blocks) => {
+      const { refusal } = await node.writer.importBlocks(blocks.map((hex) => Buffer.from(hex.slice(2), 'hex')))
+      if (refusal) throw new Error(refusal.message)
+      return null
+    })
     node.writer.imports.subscribe(({ hash }) => tell('imported', hash))
     node.writer.updates.subscribe(({ head }) => tell('imported', head.hash))
     bus.on(
