@@ -1,6 +1,7 @@
 import { expect, onTestFinished } from 'vitest'
 import { openChain } from '../../src/chain/open.ts'
 import { flush } from '../../src/chain/recent/flush.ts'
+import { toHex, toQuantity } from '../../src/primitives/bytes.ts'
 import { simulatedEnvironment } from '../../src/testing/environment.ts'
 
 export const raws = (blocks) => blocks.map(({ raw }) => raw)
@@ -33,3 +34,26 @@ export const indexedAmong = (reader, blocks) =>
 
 export const busyFrom = (first, blocks) =>
   blocks.flatMap(({ header, transactions }) => (transactions.length > 0 && header.number >= first ? header.number : []))
+
+/** Those that need the block's body or receipts. */
+export function requestsFor(header) {
+  const [at, hash] = [toQuantity(header.number), toHex(header.hash)]
+  const byBoth = (name, ...rest) => [
+    [name.replace('*', 'Number'), at, ...rest],
+    [name.replace('*', 'Hash'), hash, ...rest],
+  ]
+  return [
+    ...byBoth('eth_getBlockBy*', true),
+    ...byBoth('eth_getBlockTransactionCountBy*'),
+    ...byBoth('eth_getUncleCountByBlock*'),
+    ...byBoth('eth_getUncleByBlock*AndIndex', '0x0'),
+    ...byBoth('eth_getTransactionByBlock*AndIndex', '0x0'),
+    ...byBoth('eth_getRawTransactionByBlock*AndIndex', '0x0'),
+    ...byBoth('debug_traceBlockBy*', { tracer: 'callTracer' }),
+    ...['eth_getBlockReceipts', 'debug_getRawBlock', 'debug_getRawReceipts'].map((method) => [method, at]),
+    ['eth_getLogs', { blockHash: hash }],
+    ['eth_getLogs', { fromBlock: at }],
+    ['eth_newFilter', { fromBlock: at }],
+    ['eth_feeHistory', '0x1', at, [50]],
+  ]
+}

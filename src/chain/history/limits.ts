@@ -61,9 +61,10 @@ export function historyExtent(chain: StoredChain): HistoryExtent {
   const head = chain.historyHead().number
   const oldestIndexed = Math.min(transactions.oldest(), head + 1)
   const expiring = wantedOldestBlock(meta, head)
+  const [keptBlocks, indexLimit] = [meta.find('keptBlocks'), meta.find('indexedBlocks')]
   return {
-    keptBlocks: meta.find('keptBlocks'),
-    indexedBlocks: meta.find('indexedBlocks'),
+    keptBlocks,
+    indexedBlocks: keptBlocks && indexLimit ? Math.min(keptBlocks, indexLimit) : (keptBlocks ?? indexLimit),
     oldestIndexed,
     unindexedBlocks: Math.max(0, oldestIndexed - Math.max(1, wantedOldestIndexed(meta, head))),
     oldestFork: expiring > 0 ? expiring + UNCLE_GENERATIONS : 0,

@@ -99,7 +99,7 @@ export class LesServer implements Subprotocol {
   async open(channel: Channel): Promise<ProtocolSession> {
     const { chain, identity, maxClients } = this.options
     const { header, head } = this.head()
-    const { keptBlocks, indexedBlocks = keptBlocks } = chain.history()
+    const { keptBlocks, indexedBlocks } = chain.history()
     const promised = this.termsAmong(maxClients)
     const status = await exchangeStatus(channel, identity, head, {
       serveHeaders: 0,
@@ -109,7 +109,7 @@ export class LesServer implements Subprotocol {
       serveRecentState: RECENT_STATES - STATE_MARGIN_BLOCKS,
       txRelay: 0,
       // 0 is every block, and 1 none.
-      recentTxLookup: Math.min(indexedBlocks ?? 0, keptBlocks ?? Number.POSITIVE_INFINITY),
+      recentTxLookup: indexedBlocks ?? 0,
       announceType: AnnounceType.none,
       'flowControl/BL': promised.limit,
       'flowControl/MRR': promised.rechargePerMs,

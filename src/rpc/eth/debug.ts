@@ -68,7 +68,9 @@ export function addDebugMethods(backend: Backend): void {
 
   rpc.add('debug_getRawHeader', async (params) => {
     const [selector] = readParams(params, asBlockSelector)
-    const header = selector === 'pending' ? (await blockOf(selector)).block.header : await findHeader(source, selector)
+    // As in geth, only a hash finds the header of a block that was dropped.
+    const header =
+      typeof selector === 'object' ? await findHeader(source, selector) : (await blockOf(selector)).block.header
     return toHex(found(header, selector).raw)
   })
   rpc.add('debug_getRawBlock', async (params) =>

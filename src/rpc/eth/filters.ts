@@ -10,7 +10,7 @@ import type { RpcCall } from '../types.ts'
 import type { Backend, ChainSource } from './backend.ts'
 import { walkFrom } from './chain-steps.ts'
 import { FilterChanges } from './filter-changes.ts'
-import { requireKeptFrom } from './history.ts'
+import { requireKept } from './history.ts'
 import { asLogCriteria, asWatchCriteria, type LogCriteria, termAllowance } from './log-filter.ts'
 import { type ChainStep, coversBlock, getLogs, logsOfStep } from './logs.ts'
 import { findTransactionJson } from './transactions.ts'
@@ -159,7 +159,7 @@ export function addFilterMethods(backend: Backend): () => void {
   rpc.add('eth_getLogs', (params, call) => getLogs(backend, ...readParams(params, asLogCriteria), call))
   rpc.add('eth_newFilter', (params) => {
     const [criteria] = readParams(params, asWatchCriteria)
-    requireKeptFrom(backend.source, criteria.fromBlock)
+    requireKept(backend.source, criteria.fromBlock)
     return install(() => ({ ...logFilter(backend, criteria), close: takeTerms(criteria) }))
   })
   rpc.add('eth_newBlockFilter', () => install(() => blockFilter(backend)))

@@ -4,7 +4,7 @@ import { JsonText } from '../json-text.ts'
 import { type BlockNumberOrTag, invalidParams } from '../params.ts'
 import type { RpcCall } from '../types.ts'
 import type { Backend, ChainSource } from './backend.ts'
-import { requireKeptFrom } from './history.ts'
+import { requireKept } from './history.ts'
 import type { LogCriteria, LogFilter, LogQuery } from './log-filter.ts'
 import { requireHeader } from './select.ts'
 
@@ -17,13 +17,13 @@ async function blocksOf({ source, logLimits }: Backend, criteria: LogCriteria): 
   if (blockHash) {
     const header = await source.header(blockHash)
     if (!header) throw serverError('unknown block')
-    requireKeptFrom(source, header.number)
+    requireKept(source, header.number)
     return { hash: blockHash }
   }
   const first = await numberOf(source, fromBlock)
   const last = await numberOf(source, toBlock)
   if (first > last) throw invalidParams('invalid block range params')
-  requireKeptFrom(source, first)
+  requireKept(source, first)
   if (last > source.head().number) throw invalidParams('block range extends beyond current head block')
   if (last - first >= logLimits.maxBlocks) {
     throw limitExceeded(`block range is over the limit of ${logLimits.maxBlocks} blocks (--rpc.rangelimit)`)

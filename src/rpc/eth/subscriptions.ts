@@ -17,7 +17,7 @@ import { notifyInTurn } from '../subscription.ts'
 import type { RpcSubscriber } from '../types.ts'
 import type { Backend } from './backend.ts'
 import { walkFrom } from './chain-steps.ts'
-import { requireKeptFrom } from './history.ts'
+import { requireKept } from './history.ts'
 import { asWatchCriteria, EVERY_LOG, matchesLog, termAllowance } from './log-filter.ts'
 import { type ChainStep, coversBlock, logsOfStep } from './logs.ts'
 import { pooledJson } from './transactions.ts'
@@ -150,7 +150,7 @@ export function addSubscriptions(backend: Backend): void {
   )
   rpc.addSubscription('eth', 'logs', ([filter], subscriber) => {
     const [, criteria] = readParams([undefined, filter ?? {}], () => 'logs', asWatchCriteria)
-    requireKeptFrom(source, criteria.fromBlock)
+    requireKept(source, criteria.fromBlock)
     subscriber.signal.addEventListener('abort', takeTerms(criteria))
     listen(feeds.logs, subscriber, ({ number, results, deliveries }) => {
       const select = () => results.filter(({ value }) => matchesLog(criteria, value))

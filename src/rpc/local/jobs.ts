@@ -46,7 +46,7 @@ export function deadline(timeoutMs: number): () => void {
 }
 
 function executedBlock(chain: ChainReader, hash: Hash) {
-  const executed = readKept(chain, chain.header(hash)?.number ?? 0, () => {
+  const executed = readKept(chain, chain.header(hash)?.number, () => {
     const [block, receipts] = [chain.block(hash), chain.receipts(hash)]
     return block && receipts && { block, receipts }
   })

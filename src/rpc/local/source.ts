@@ -62,10 +62,9 @@ export async function runTimed<Input, Output>(
 
 function historyRetention(chain: ChainReader): Record<'blocks' | 'transactions', Retention> {
   const { keptBlocks, indexedBlocks, oldestIndexed } = chain.history()
-  const window = Math.min(keptBlocks ?? Number.POSITIVE_INFINITY, indexedBlocks ?? Number.POSITIVE_INFINITY)
   return {
     blocks: { oldestBlock: chain.oldestBlock(), keptBlocks },
-    transactions: { oldestBlock: oldestIndexed, keptBlocks: Number.isFinite(window) ? window : undefined },
+    transactions: { oldestBlock: oldestIndexed, keptBlocks: indexedBlocks },
   }
 }
 
