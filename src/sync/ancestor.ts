@@ -32,7 +32,7 @@ export async function findAncestor(
   ask: (query: HeaderQuery) => Promise<Header[]>,
 ): Promise<Header> {
   const ourHeight = chain.historyHead().number
-  const floor = Math.max(ourHeight - MAX_FORK_BLOCKS, chain.oldestState())
+  const floor = Math.max(ourHeight - MAX_FORK_BLOCKS, chain.oldestState(), chain.history().oldestFork)
   const top = Math.min(ourHeight, theirHeight)
   const tooDeep = new PeerFault('useless', 'FORK_TOO_DEEP', `its chain left ours before block ${floor}`)
   if (top < floor) throw tooDeep

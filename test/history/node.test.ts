@@ -1,10 +1,15 @@
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test } from 'vitest'
+import { startGreedyClient } from '../../bench/light/greedy.ts'
 import { encodeBody } from '../../src/primitives/block.ts'
 import { toHex, toQuantity } from '../../src/primitives/bytes.ts'
+import { silentLog } from '../../src/runtime/log.ts'
+import { noMetrics } from '../../src/runtime/metrics.ts'
+import { seededRandom } from '../../src/runtime/random.ts'
 import { ChainMaker, eventually } from '../../src/testing/index.ts'
 import { addServer, addSyncingNode } from '../support/eth.ts'
+import { lightWorld } from '../support/light.ts'
 import { keelson, nodeForTest } from '../support/node.ts'
 import { simulatedWorld } from '../support/p2p.ts'
 import { temporaryFolder } from '../support/temporary.ts'
@@ -154,4 +159,16 @@ test("geth's config file limits the index only if it differs from geth's default
   expect(await limitWith(2350000, 2350000)).toBeUndefined()
   expect(await limitWith(7, 2350000)).toBe('7')
   expect(await limitWith(7, 9)).toBe('9')
+})
+
+test('a light client is told which blocks its server keeps', async () => {
+  const world = lightWorld({ blocks: 1 })
+  const server = await world.addServer({ 'history.blocks': 200 })
+  await server.importBlocks(world.maker.extend(399))
+  await eventually(() => server.chain.oldestBlock() === OLDEST)
+  const env = { clock: world.clock, random: seededRandom(1), log: silentLog, metrics: noMetrics }
+  const client = await startGreedyClient(server, world.simulation.network.addHost(), env)
+  onTestFinished(() => client.stop())
+  await world.clock.advance(1000)
+  expect([OLDEST - 1, OLDEST].map((number) => client.server().holds('Chain', number))).toEqual([false, true])
 })

@@ -1,4 +1,5 @@
 // How much history is wanted. The limits are stored, so that every thread and process works to the same ones.
+import { UNCLE_GENERATIONS } from '../../consensus/ethash/engine.ts'
 import { MAX_NUMBER } from '../../store/keys.ts'
 import type { StoredChain } from '../reader.ts'
 import { RECENT_STATES } from '../recent/flush-policy.ts'
@@ -18,9 +19,7 @@ export interface HistoryOptions {
 const PUBLIC_INDEXED_BLOCKS = 2_350_000
 /** As in geth, a prune point takes effect once the head is this far past it. */
 export const PRUNE_POINT_DEPTH = 90_000
-/** A new block's uncles are checked against those in the bodies of this many ancestors. */
-const UNCLE_GENERATIONS = 7
-/** The recent states can always be built on. */
+/** The recent states can always be built on, which takes the bodies of a few ancestors, to check uncles against. */
 const MIN_KEPT_BLOCKS = RECENT_STATES + UNCLE_GENERATIONS + 1
 
 /** Stores the limits, but drops nothing. */
@@ -60,7 +59,7 @@ export function historyExtent(chain: StoredChain): HistoryExtent {
   const { meta, transactions } = chain.store
   const head = chain.historyHead().number
   const oldestIndexed = Math.min(transactions.oldest(), head + 1)
-  const expiring = wantedOldestBlock(meta, head)
+  const expiring = chain.states.isStateless() ? 0 : wantedOldestBlock(meta, head)
   const [keptBlocks, indexLimit] = [meta.find('keptBlocks'), meta.find('indexedBlocks')]
   return {
     keptBlocks,

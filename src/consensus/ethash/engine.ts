@@ -29,7 +29,7 @@ export interface EthashOptions {
 const FUTURE_ALLOWANCE_SECONDS = 15n
 export const MAX_UNCLES = 2
 /** An uncle's parent is one of this many ancestors of the block that includes it. */
-const UNCLE_GENERATIONS = 7
+export const UNCLE_GENERATIONS = 7
 const ETHER = 10n ** 18n
 
 /** EIP-779: the extra data that marks a supporter's first ten blocks from the DAO fork. */

@@ -26,8 +26,9 @@ export async function walkFrom(source: ChainSource, start: Header, maxBlocks: nu
   const steps: ChainStep[] = []
   let reached = start
   while (!(await source.isCanonical(reached))) {
-    steps.push({ header: reached, removed: true })
-    const parent = await source.header(reached.parentHash)
+    const isKept = !isExpired(source, reached.number)
+    if (isKept) steps.push({ header: reached, removed: true })
+    const parent = isKept && (await source.header(reached.parentHash))
     // A branch that has been pruned cannot be followed back, so the watcher starts afresh.
     if (!parent) return { steps: steps.reverse(), reached: source.head(), hasGap: true }
     reached = parent
