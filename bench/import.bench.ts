@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { hasRecordedChain, recordedChain } from '../interop/support/chains.ts'
 import { Lab } from '../interop/support/lab.ts'
-import { readGenesisFile } from '../src/primitives/genesis-json.ts'
+import { readGenesisFile } from '../src/primitives/genesis-file.ts'
 import { type Benchmark, inTemporaryFolder } from './benchmark.ts'
 import { blocksIn, clients, inTurns, reportImports, timeImport } from './clients.ts'
 import { ethereumJsRate } from './ethereumjs.ts'

@@ -1,7 +1,7 @@
 // Imports the scenarios that it is sent, in one thread, so that Keelson's memory is measured apart from the harness.
 import { readFileSync } from 'node:fs'
 import type { Chain } from '../../src/chain/open.ts'
-import { readGenesisFile } from '../../src/primitives/genesis-json.ts'
+import { readGenesisFile } from '../../src/primitives/genesis-file.ts'
 import { messageOf } from '../../src/runtime/errors.ts'
 import { seconds } from '../benchmark.ts'
 import type { ScenarioFiles } from './contenders.ts'

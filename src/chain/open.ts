@@ -7,6 +7,7 @@ import type { ChainConfig } from '../primitives/chain-config.ts'
 import type { Genesis } from '../primitives/genesis.ts'
 import type { Environment } from '../runtime/environment.ts'
 import { KeelsonError } from '../runtime/errors.ts'
+import { runAtOnce, type StepRunner } from '../runtime/steps.ts'
 import { MiB } from '../runtime/units.ts'
 import { type Database, damaged, type FiledDatabase } from '../store/database.ts'
 import { lockDirectory } from '../store/lock.ts'
@@ -22,7 +23,7 @@ import { StoredChain } from './reader.ts'
 import { RecentChain } from './recent/recent-chain.ts'
 import { RecentWriter } from './recent/recent-writer.ts'
 import { type ChainStore, openChainStore } from './stored/chain-store.ts'
-import { updateGenesis, writeGenesis } from './stored/genesis.ts'
+import { type AnyGenesis, discardingGenesis, updatingGenesis, writingGenesis } from './stored/genesis.ts'
 import { adoptRules } from './stored/rulebooks.ts'
 import type { Workers } from './threads/workers.ts'
 import type { ChainReader, ChainWriter, DownloadWriter } from './types.ts'
@@ -33,9 +34,11 @@ export interface ChainOptions {
   /** For a chain in memory: a database that outlives it, so that a simulation can restart a node. */
   readonly database?: Database | undefined
   /** Starts a new chain. For a stored one it must be the same genesis, and may schedule forks that are still ahead. */
-  readonly genesis?: Genesis | undefined
+  readonly genesis?: AnyGenesis | undefined
   /** Asked for only if there is neither a stored chain nor `genesis`. */
   readonly defaultGenesis?: (() => Promise<Genesis>) | undefined
+  /** Runs the work on a large genesis. By default nothing else runs meanwhile. */
+  readonly runSteps?: StepRunner | undefined
   /** On by default for a chain on disk. Worker threads use the system's clock. */
   readonly threads?: boolean | undefined
   /** For a node that must keep up with a network whose blocks often verify KZG proofs. It costs seconds of one core. */
@@ -120,17 +123,19 @@ export async function settleChain(path: string, pace: Pace): Promise<void> {
   }
 }
 
-async function settleGenesis(store: ChainStore, { genesis, defaultGenesis, path }: ChainOptions): Promise<void> {
+async function settleGenesis(store: ChainStore, options: ChainOptions): Promise<void> {
+  const { genesis, defaultGenesis, path, runSteps = async (_, steps) => runAtOnce(steps) } = options
   if (store.meta.holdsChain()) {
     store.journal.recover(store.meta.get('journalStart'))
-    return genesis && updateGenesis(store, genesis)
+    return genesis && runSteps('Checking the genesis', updatingGenesis(store, genesis))
   }
+  if (store.allocation.isUnfinished) await runSteps('Discarding an unfinished genesis', discardingGenesis(store))
   if ([...store.database.tables.values()].some((table) => table.size().entries > 0)) {
     throw damaged('it holds records, but not its format')
   }
   const first = genesis ?? (await defaultGenesis?.())
   if (!first) throw new KeelsonError('NO_CHAIN', 'the data directory holds no chain: run `keelson init GENESIS.json`')
-  writeGenesis(store, first, path === undefined ? 0 : randomInt(2 ** 30))
+  await runSteps('Writing the genesis', writingGenesis(store, first, path === undefined ? 0 : randomInt(2 ** 30)))
   store.journal.recover(0)
 }
 

@@ -220,9 +220,8 @@ export class StoredChain implements ChainReader {
 
   changes(ref: BlockRef): AccountChange[] | undefined {
     const id = this.locate(ref)
-    return id && (id.number === 0 || id.number > this.oldestState())
-      ? this.part(ref, 'changes', decodeChanges)
-      : undefined
+    if (id?.number === 0) return this.part(ref, 'changes', decodeChanges) ?? this.store.allocation.changes()
+    return id && id.number > this.oldestState() ? this.part(ref, 'changes', decodeChanges) : undefined
   }
 
   state(ref: BlockRef): StateReader {

@@ -49,7 +49,7 @@ async function runCommand(
     stderr: process.stderr,
     async openChain({ genesis = prepared.genesis, create = true } = {}) {
       const { openChainOf } = await import('../node/chain.ts')
-      const chain = await openChainOf({ ...prepared, genesis }, { create, signal })
+      const chain = await openChainOf({ ...prepared, genesis }, { create, signal, stderr: process.stderr })
       closers.push(chain.close)
       return chain
     },

@@ -1,16 +1,20 @@
 import { existsSync } from 'node:fs'
 import { isDeepStrictEqual } from 'node:util'
 import { type Chain, type ChainOptions, openChain } from '../chain/open.ts'
+import type { AnyGenesis } from '../chain/stored/genesis.ts'
 import type { ChainReader } from '../chain/types.ts'
 import { expandHome } from '../plugin/host/settings.ts'
 import type { GenesisSource } from '../plugin/plugin.ts'
+import { createProgress, type Progress } from '../plugins/chain-files/progress.ts'
 import { chainConfigToJson } from '../primitives/chain-config-json.ts'
 import type { Genesis } from '../primitives/genesis.ts'
-import { parseGenesis, readGenesisFile } from '../primitives/genesis-json.ts'
+import { readingGenesisFile } from '../primitives/genesis-file.ts'
+import { parseGenesis } from '../primitives/genesis-json.ts'
 import { loadPreset, type PresetName, presetInfo } from '../primitives/presets.ts'
 import { hasNativeSecp256k1 } from '../primitives/secp256k1.ts'
 import { KeelsonError } from '../runtime/errors.ts'
 import type { Log } from '../runtime/log.ts'
+import { runInTurns, type StepRunner } from '../runtime/steps.ts'
 import { MiB, SECOND_MS } from '../runtime/units.ts'
 import { createDatadir, namedPreset } from './datadir.ts'
 import { refuseUnmeantMainnet } from './default-chain.ts'
@@ -21,13 +25,31 @@ export interface OpenOptions extends Pick<ChainOptions, 'threads' | 'database' |
   readonly create: boolean
   /** A node will run on it, so it must be of the kind that `--syncmode` names. */
   readonly runs?: boolean | undefined
+  /** Where a command draws its progress. */
+  readonly stderr?: NodeJS.WriteStream | undefined
 }
 
 /** geth takes any size, so a smaller one is raised and not refused. */
 const MIN_CACHE_MIB = 16
 
-function toGenesis(source: GenesisSource): Genesis {
-  if (typeof source === 'string') return readGenesisFile(expandHome(source))
+/** It says nothing of work that is over in one step. */
+function stepRunner(
+  { env, settings }: Prepared,
+  { signal, stderr }: Pick<OpenOptions, 'signal' | 'stderr'>,
+): StepRunner {
+  return (title, steps) => {
+    let progress: Progress | undefined
+    function report(done: number): void {
+      if (!progress) env.log.info(title)
+      progress ??= createProgress({ ...env, settings, stderr }, title)
+      progress.update(done, {})
+    }
+    return runInTurns(steps, signal, report).finally(() => progress?.clear())
+  }
+}
+
+async function toGenesis(source: GenesisSource, runSteps: StepRunner): Promise<AnyGenesis> {
+  if (typeof source === 'string') return runSteps('Reading the genesis file', readingGenesisFile(expandHome(source)))
   return 'header' in source && Array.isArray(source.alloc) ? source : parseGenesis(source)
 }
 
@@ -56,9 +78,10 @@ function historyOptions({ settings, env }: Prepared, runs: boolean | undefined):
 }
 
 /** Opens the chain that the settings describe. */
-export async function openChainOf(prepared: Prepared, { create, runs, ...where }: OpenOptions): Promise<Chain> {
+export async function openChainOf(prepared: Prepared, { create, runs, stderr, ...where }: OpenOptions): Promise<Chain> {
   const { settings, paths, env } = prepared
-  const genesis = prepared.genesis === undefined ? undefined : toGenesis(prepared.genesis)
+  const runSteps = stepRunner(prepared, { signal: where.signal, stderr })
+  const genesis = prepared.genesis === undefined ? undefined : await toGenesis(prepared.genesis, runSteps)
   const named = namedPreset(settings)
   if (named && genesis) throw new KeelsonError('BAD_SETTING', `--${named} has a genesis of its own, so give no other`)
   if (paths && !genesis && !create && !existsSync(paths.chain)) {
@@ -80,6 +103,7 @@ export async function openChainOf(prepared: Prepared, { create, runs, ...where }
     threads: where.threads ?? !settings.nothreads,
     path: paths?.chain,
     genesis,
+    runSteps,
     fakePow: settings.fakepow,
     // The index is slow to build, so only a node that runs without the flag drops it.
     indexNodes: runs || settings['serve.nodedata'] ? settings['serve.nodedata'] : undefined,

@@ -37,6 +37,11 @@ export function parseExactJson(text: string): unknown {
   )
 }
 
+/** The value of a bare JSON number. */
+export function exactNumber(token: string): number | bigint {
+  return LONG_INTEGER.test(token) ? BigInt(token) : Number(token)
+}
+
 // An open string or comment runs to the end of the text, so that no part is scanned twice.
 const STRING_OR_COMMENT = /"[^"\\]*(?:\\.[^"\\]*)*"?|\/\/.*|\/\*[\s\S]*?(?:\*\/|$)/g
 const STRING_OR_LAST_COMMA = /"[^"\\]*(?:\\.[^"\\]*)*"?|,(?=\s*[\]}])/g

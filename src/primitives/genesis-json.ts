@@ -1,35 +1,20 @@
 // geth's genesis file format.
 
 import { KeelsonError } from '../runtime/errors.ts'
-import { readTextFile } from '../runtime/text-file.ts'
-import { MiB } from '../runtime/units.ts'
-import {
-  EMPTY_BYTES,
-  fromBigInt,
-  type Hash,
-  isZero,
-  type Key,
-  keyOf,
-  toHex,
-  toQuantity,
-  ZERO_ADDRESS,
-  ZERO_HASH,
-} from './bytes.ts'
+import { EMPTY_BYTES, fromBigInt, type Hash, toHex, toQuantity, ZERO_ADDRESS, ZERO_HASH } from './bytes.ts'
 import type { ChainConfig } from './chain-config.ts'
 import { chainConfigToJson, readChainConfig } from './chain-config-json.ts'
-import { parseEditedJson } from './exact-json.ts'
 import { INITIAL_BASE_FEE } from './fees.ts'
 import type { Genesis, GenesisAccount } from './genesis.ts'
 import { BLANK_HEADER } from './header.ts'
 import { JsonField } from './json-field.ts'
 import { EMPTY_TRIE_ROOT } from './keccak.ts'
 import { type Dialect, dialectOf, ignoredSettings } from './other-clients.ts'
+import { type BareAccount, PackedAlloc } from './packed-alloc.ts'
 import { EMPTY_REQUESTS_HASH } from './requests.ts'
 import { rulesAt } from './rules.ts'
 import type { SlotWrite } from './world-state.ts'
 
-/** Half of the longest string that Node can hold. */
-const MAX_FILE_BYTES = 256 * MiB
 /** What geth puts in place of a gas limit of zero. */
 const DEFAULT_GAS_LIMIT = 4_712_388n
 /** EIP-225: 32 bytes of vanity, one signer and a blank seal. */
@@ -50,43 +35,46 @@ const HEX_TO_BESU = ['difficulty', 'nonce', 'blobGasUsed', 'excessBlobGas']
 const ACCOUNT_FIELDS = ['balance', 'nonce', 'code', 'storage']
 
 /** A number that Besu takes for hex even without `0x`. A file with its keys may be meant for geth as well. */
-function unambiguous(number: JsonField | undefined, dialect: Dialect): JsonField | undefined {
-  if (dialect === 'geth' || !number || !/^0*[1-9]\d+$/.test(String(number.value).trim())) return number
+function refuseAmbiguous(number: JsonField | undefined, dialect: Dialect): void {
+  if (dialect === 'geth' || !number || !/^0*[1-9]\d+$/.test(String(number.value).trim())) return
   throw number.error('is hex to Besu and decimal to geth: write it in hex after 0x')
 }
 
-function readStorage(storage: JsonField | undefined): SlotWrite[] {
-  const slots = new Map<Key, SlotWrite>()
-  for (const [name, value] of storage?.entries() ?? []) {
-    const slot = new JsonField(name, `the slot in ${value.path}`).word()
-    slots.set(keyOf(slot), { slot, value: value.word() })
-  }
-  return [...slots.values()].filter(({ value }) => !isZero(value))
+export function readSlot(name: string, value: JsonField): SlotWrite {
+  return { slot: new JsonField(name, `the slot in ${value.path}`).word(), value: value.word() }
 }
 
-function readAccount(name: string, account: JsonField, dialect: Dialect): GenesisAccount {
+/** All but its storage, in any dialect. */
+export function readAccount(name: string, account: JsonField): BareAccount {
   account.refuseSlips(ACCOUNT_FIELDS)
-  const code = account.optional('code')
-  // Without code, an account that lacks a balance is a slip of the pen, except to Besu.
-  const balance = code || dialect === 'besu' ? account.optional('balance') : account.field('balance')
   return {
     address: new JsonField(name, `the address in ${account.path}`).bytes(20),
-    balance: balance?.uint(256) ?? 0n,
-    nonce: unambiguous(account.optional('nonce'), dialect)?.uint(64) ?? 0n,
-    code: code?.bytes() ?? EMPTY_BYTES,
-    storage: readStorage(account.optional('storage')),
+    balance: account.optional('balance')?.uint(256) ?? 0n,
+    nonce: account.optional('nonce')?.uint(64) ?? 0n,
+    code: account.optional('code')?.bytes() ?? EMPTY_BYTES,
   }
 }
 
-/** As in geth, the last spelling of an address wins. */
-function readAlloc(root: JsonField, dialect: Dialect): GenesisAccount[] {
-  const alloc = dialect === 'besu' ? root.optional('alloc') : root.field('alloc')
-  const accounts = alloc?.entries().map(([name, account]) => readAccount(name, account, dialect)) ?? []
-  return [...new Map(accounts.map((account) => [keyOf(account.address), account])).values()]
+export function checkAccountIn(dialect: Dialect, account: JsonField): void {
+  // Without code, an account that lacks a balance is a slip of the pen, except to Besu.
+  if (dialect === 'besu') refuseAmbiguous(account.optional('nonce'), dialect)
+  else if (!account.optional('code')) account.field('balance')
+}
+
+/** As in geth, the last spelling of an address or a slot wins. */
+function readAlloc(alloc: JsonField | undefined, dialect: Dialect): GenesisAccount[] {
+  const packed = new PackedAlloc()
+  for (const [name, account] of alloc?.entries() ?? []) {
+    const fields = readAccount(name, account)
+    checkAccountIn(dialect, account)
+    for (const [slot, value] of account.optional('storage')?.entries() ?? []) packed.addSlot(readSlot(slot, value))
+    packed.addAccount(fields)
+  }
+  return packed.unpack()
 }
 
 function readHeader(root: JsonField, config: ChainConfig, dialect: Dialect): Genesis['header'] {
-  for (const name of HEX_TO_BESU) unambiguous(root.optional(name), dialect)
+  for (const name of HEX_TO_BESU) refuseAmbiguous(root.optional(name), dialect)
   const number = root.optional('number')
   if (number?.count()) throw number.error('must be 0')
   const { stateRoot: _, ...blank } = BLANK_HEADER
@@ -129,7 +117,10 @@ function readExcessBlobGas(root: JsonField, hasBlobs: boolean, dialect: Dialect)
   return hasBlobs ? (excess?.uint(64) ?? 0n) : undefined
 }
 
-function readGenesis(root: JsonField): Genesis {
+export function readGenesis<Alloc>(
+  root: JsonField,
+  allocOf: (alloc: JsonField | undefined, dialect: Dialect) => Alloc,
+): Omit<Genesis, 'alloc'> & { readonly alloc: Alloc } {
   root.refuseSlips(['config', 'alloc', ...QUANTITY_FIELDS, ...BYTES_FIELDS])
   const config = readChainConfig(root.field('config'))
   const dialect = dialectOf(root.field('config'))
@@ -142,29 +133,24 @@ function readGenesis(root: JsonField): Genesis {
   return {
     config: startsMerged ? { ...config, terminalTotalDifficultyPassed: true } : config,
     header,
-    alloc: readAlloc(root, dialect),
+    alloc: allocOf(dialect === 'besu' ? root.optional('alloc') : root.field('alloc'), dialect),
     ...(ignored.length > 0 && { ignored }),
   }
 }
 
-function blaming(source: string, read: () => Genesis): Genesis {
-  try {
-    return read()
-  } catch (cause) {
-    if (!(cause instanceof KeelsonError)) throw cause
-    throw new KeelsonError('BAD_GENESIS', `${source}: ${cause.message}`, { cause })
-  }
+/** What to throw for an error from reading a genesis. */
+export function blame(source: string, cause: unknown): unknown {
+  const isMistake = cause instanceof KeelsonError && cause.code !== 'INTERRUPTED' && !cause.code.startsWith('FILE_')
+  return isMistake ? new KeelsonError('BAD_GENESIS', `${source}: ${cause.message}`, { cause }) : cause
 }
 
 /** Reads the contents of a genesis file, already parsed. Integers may be bigints. Throws `BAD_GENESIS`. */
 export function parseGenesis(json: unknown): Genesis {
-  return blaming('genesis', () => readGenesis(new JsonField(json)))
-}
-
-/** Throws `BAD_GENESIS`, or as `readTextFile` does. */
-export function readGenesisFile(path: string): Genesis {
-  const text = readTextFile(path, { what: 'genesis file', maxBytes: MAX_FILE_BYTES })
-  return blaming(`genesis file ${path}`, () => readGenesis(new JsonField(parseEditedJson(text))))
+  try {
+    return readGenesis(new JsonField(json), readAlloc)
+  } catch (error) {
+    throw blame('genesis', error)
+  }
 }
 
 function accountToJson({ balance, nonce, code, storage }: GenesisAccount): Record<string, unknown> {

@@ -12,6 +12,7 @@ const MAX_SHOWN_CHARACTERS = 70
 export class JsonField {
   readonly value: unknown
   readonly path: string
+  private members: [string, JsonField][] | undefined
 
   constructor(value: unknown, path = '') {
     this.value = value
@@ -24,12 +25,13 @@ export class JsonField {
   }
 
   /** An object's members, with their names as written. Members that are null count as absent. */
-  entries(): [string, JsonField][] {
+  entries(): readonly [string, JsonField][] {
     const { value } = this
     if (typeof value !== 'object' || value === null || Array.isArray(value)) throw this.expected('an object')
-    return Object.entries(value)
+    this.members ??= Object.entries(value)
       .filter(([, member]) => member !== null && member !== undefined)
       .map(([name, member]) => [name, this.child(name, member)])
+    return this.members
   }
 
   items(): JsonField[] {
@@ -116,15 +118,16 @@ export class JsonField {
     return padLeft(fromKey(digits.length % 2 === 0 ? digits : `0${digits}`), 32)
   }
 
+  /** A member, which need not be in `value`. */
+  child(name: string, value: unknown): JsonField {
+    const shown = /^\w{1,70}$/.test(name) ? name : describe(name)
+    return new JsonField(value, this.path ? `${this.path}.${shown}` : shown)
+  }
+
   private hexDigits(): string {
     const digits = typeof this.value === 'string' ? this.text().replace(/^0x/i, '') : undefined
     if (digits === undefined || /[^0-9a-f]/i.test(digits)) throw this.expected('a string of hex digits')
     return digits
-  }
-
-  private child(name: string, value: unknown): JsonField {
-    const shown = /^\w{1,70}$/.test(name) ? name : describe(name)
-    return new JsonField(value, this.path ? `${this.path}.${shown}` : shown)
   }
 
   private expected(what: string): KeelsonError {

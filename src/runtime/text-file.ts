@@ -1,5 +1,6 @@
 // The one reader of the text files that users give us, so that all of them may be saved in the same ways.
-import { closeSync, openSync, readSync } from 'node:fs'
+import { closeSync, fstatSync, openSync, readSync } from 'node:fs'
+import { TextDecoder } from 'node:util'
 import { codeOf, KeelsonError, messageOf } from './errors.ts'
 import { KiB, MiB } from './units.ts'
 
@@ -26,36 +27,42 @@ export function unreadableFile(what: string, path: string, cause: unknown): Keel
   return new KeelsonError(code, `cannot read ${what} ${path}: ${reason}`, { cause })
 }
 
-/** Reads to the end rather than asking for a size, since a password may come through a pipe. */
-function readPast(path: string, limitBytes: number): Buffer {
-  const file = openSync(path, 'r')
-  try {
-    const chunk = Buffer.allocUnsafe(CHUNK_BYTES)
-    const pieces: Buffer[] = []
-    for (let total = 0; total <= limitBytes; ) {
-      const length = readSync(file, chunk)
-      if (length === 0) break
-      pieces.push(Buffer.from(chunk.subarray(0, length)))
-      total += length
+/** Each is full but the last. Reads to the end rather than trusting a size, since a password may come through a pipe. */
+function* chunksOf(path: string, { what, maxBytes = MiB }: UserFileOptions): Generator<Buffer> {
+  function attempt<T>(work: () => T): T {
+    try {
+      return work()
+    } catch (error) {
+      throw unreadableFile(what, path, error)
     }
-    return Buffer.concat(pieces)
+  }
+  const file = attempt(() => openSync(path, 'r'))
+  try {
+    const { size } = attempt(() => fstatSync(file))
+    for (let total = 0, length = CHUNK_BYTES; length === CHUNK_BYTES; ) {
+      const chunk = Buffer.allocUnsafe(CHUNK_BYTES)
+      length = attempt(() => fill(file, chunk))
+      total += length
+      if (Math.max(total, size) > maxBytes) {
+        throw new KeelsonError('FILE_TOO_LARGE', `${what} ${path} is over ${maxBytes} bytes: is it the right file?`)
+      }
+      yield chunk.subarray(0, length)
+    }
   } finally {
     closeSync(file)
   }
 }
 
+/** Gives how many bytes there were. */
+function fill(file: number, chunk: Buffer): number {
+  let filled = 0
+  for (let read = 1; read > 0 && filled < chunk.length; filled += read) read = readSync(file, chunk.subarray(filled))
+  return filled
+}
+
 /** The file's bytes as they are. Throws `FILE_NOT_FOUND`, `FILE_UNREADABLE` or `FILE_TOO_LARGE`. */
-export function readUserFile(path: string, { what, maxBytes = MiB }: UserFileOptions): Buffer {
-  let bytes: Buffer
-  try {
-    bytes = readPast(path, maxBytes)
-  } catch (error) {
-    throw unreadableFile(what, path, error)
-  }
-  if (bytes.length > maxBytes) {
-    throw new KeelsonError('FILE_TOO_LARGE', `${what} ${path} is over ${maxBytes} bytes: is it the right file?`)
-  }
-  return bytes
+export function readUserFile(path: string, options: UserFileOptions): Buffer {
+  return Buffer.concat([...chunksOf(path, options)])
 }
 
 /** With no byte-order mark, UTF-16 shows in the zero half of a first character that is ASCII. */
@@ -65,15 +72,49 @@ function encodingOf([first, second]: Buffer): string {
   return 'utf-8'
 }
 
+/** Decodes a text's chunks in turn. */
+class TextPieces {
+  private decoder: TextDecoder | undefined
+  private isAtStart = true
+  private endedInReturn = false
+
+  next(chunk: Buffer, { isLast }: { isLast: boolean }): string | undefined {
+    this.decoder ??= new TextDecoder(encodingOf(chunk), { fatal: true })
+    let text: string
+    try {
+      text = this.decoder.decode(chunk, { stream: !isLast })
+    } catch {
+      return undefined
+    }
+    if (text.includes('\0')) return undefined
+    if (this.isAtStart) text = text.replace(/^\uFEFF+/, '')
+    if (this.endedInReturn) text = text.replace(/^\n/, '')
+    this.isAtStart = false
+    this.endedInReturn = text.endsWith('\r')
+    return text.replace(/\r\n?/g, '\n')
+  }
+}
+
 /** Decodes UTF-8 or UTF-16, drops byte-order marks and ends lines with `\n`. Undefined for any other bytes. */
 export function decodeText(bytes: Buffer): string | undefined {
-  let text: string
-  try {
-    text = new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes)
-  } catch {
-    return undefined
+  return new TextPieces().next(bytes, { isLast: true })
+}
+
+/** As `readTextFile`, a piece at a time. */
+export function* readTextPieces(
+  path: string,
+  options: UserFileOptions,
+  onRead?: (bytes: number) => void,
+): Generator<string> {
+  const pieces = new TextPieces()
+  for (const chunk of chunksOf(path, options)) {
+    const text = pieces.next(chunk, { isLast: chunk.length < CHUNK_BYTES })
+    if (text === undefined) {
+      throw new KeelsonError('FILE_NOT_TEXT', `${options.what} ${path} is not UTF-8 or UTF-16 text: save it as UTF-8`)
+    }
+    onRead?.(chunk.length)
+    yield text
   }
-  return text.includes('\0') ? undefined : text.replace(/^\uFEFF+/, '').replace(/\r\n?/g, '\n')
 }
 
 /**
@@ -81,9 +122,5 @@ export function decodeText(bytes: Buffer): string | undefined {
  * @example readTextFile('keelson.toml', { what: 'config file' })
  */
 export function readTextFile(path: string, options: UserFileOptions): string {
-  const text = decodeText(readUserFile(path, options))
-  if (text === undefined) {
-    throw new KeelsonError('FILE_NOT_TEXT', `${options.what} ${path} is not UTF-8 or UTF-16 text: save it as UTF-8`)
-  }
-  return text
+  return [...readTextPieces(path, options)].join('')
 }

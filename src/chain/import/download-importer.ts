@@ -14,6 +14,7 @@ import { type Reason, reasonFor, undecodable, unknownParent } from '../refusal.t
 import { type BlockRecord, newRecord } from '../stored/block-record.ts'
 import { CanonicalMove } from '../stored/canonical-move.ts'
 import type { ChainStore } from '../stored/chain-store.ts'
+import { restoreGenesisState } from '../stored/genesis.ts'
 import { stored } from '../stored/meta.ts'
 import { transactionHashesOf } from '../stored/transaction-index.ts'
 import type { ChainUpdate, HistoryBlock, ImportResult, TrustedHeaders } from '../types.ts'
@@ -131,8 +132,7 @@ export class DownloadImporter {
       })
     }
     this.write(() => {
-      this.store.state.clear()
-      this.store.state.write(this.chain.states.genesis(this.chain.genesis).diff)
+      restoreGenesisState(this.chain)
       this.endDownload()
     })
     for (const segments of [this.store.blocks.lasting, this.store.blocks.undo]) segments.dropBelow(MAX_NUMBER)

@@ -48,7 +48,7 @@ export class States {
   }
 
   values(header: Header): ValueSource {
-    if (this.isStateless()) return this.withTrie(header)
+    if (this.isStateless()) return (header.number === 0 && this.genesisValues()) || this.withTrie(header)
     const oldest = this.chain.oldestState()
     if (header.number < oldest) {
       throw stateUnavailable(`the state of block ${header.number} is no longer kept; the oldest is block ${oldest}'s`)
@@ -96,6 +96,17 @@ export class States {
 
   isStateless(): boolean {
     return this.store.meta.find('historyHead') !== undefined
+  }
+
+  /** Without the whole of it in memory, which its trie needs. */
+  private genesisValues(): ValueSource | undefined {
+    const { allocation, state } = this.store
+    if (allocation.isEmpty) return undefined
+    return {
+      account: (account) => allocation.account(account),
+      slot: (account, slot) => allocation.slot(account, slot),
+      code: (codeHash) => state.code(codeHash),
+    }
   }
 
   /** A recent block lacks its layer only after a migration, a compaction or a rewind, or if the journal was full. */

@@ -3,6 +3,7 @@ import { StateHistory } from '../../state/state-history.ts'
 import { StateTables } from '../../state/state-tables.ts'
 import type { FiledDatabase } from '../../store/database.ts'
 import { Journal } from '../../store/journal.ts'
+import { Allocation } from './allocation.ts'
 import { BlockStore } from './block-store.ts'
 import { LogIndex } from './log-index.ts'
 import { ChainMeta } from './meta.ts'
@@ -17,6 +18,7 @@ export interface ChainStore {
   readonly transactions: TransactionIndex
   readonly logs: LogIndex
   readonly state: StateTables
+  readonly allocation: Allocation
   readonly history: StateHistory
   readonly download: StateDownload
   /** One atomic commit of the tables. What it adds to segment files is on disk before they name it. */
@@ -38,6 +40,7 @@ export function openChainStore(database: FiledDatabase): ChainStore {
     transactions: new TransactionIndex(database, meta),
     logs: new LogIndex(database),
     state,
+    allocation: new Allocation(database),
     history: new StateHistory(database),
     download: new StateDownload(database, state),
     write: (work) =>

@@ -9,7 +9,6 @@ import {
   padLeft,
   toBigInt,
 } from '../../primitives/bytes.ts'
-import type { GenesisAccount } from '../../primitives/genesis.ts'
 import { keccak256 } from '../../primitives/keccak.ts'
 import { MAX_ENCODED_KEY_BYTES } from '../../primitives/klaytn/types.ts'
 import type { SlotWrite } from '../../primitives/world-state.ts'
@@ -18,13 +17,6 @@ import { decodeAccountKey, encodeAccountKey } from './rlp.ts'
 
 /** "KEYS" in ASCII. It has no code and no known private key, so only the protocol writes to it. */
 export const KEY_REGISTRY: Address = fromHex('0x000000000000000000000000000000004b455953')
-
-/** A genesis is not executed, so one that starts with keys on must hold the registry already, at nonce 1. */
-export function withKeyRegistry(alloc: readonly GenesisAccount[]): GenesisAccount[] {
-  const given = alloc.find(({ address }) => address.equals(KEY_REGISTRY))
-  const blank = { address: KEY_REGISTRY, balance: 0n, code: EMPTY_BYTES, storage: [] }
-  return [...alloc.filter((account) => account !== given), { ...blank, ...given, nonce: given?.nonce || 1n }]
-}
 
 const SLOT_BYTES = 32
 

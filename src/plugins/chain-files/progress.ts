@@ -9,6 +9,10 @@ const BAR_COLUMNS = 24
 const INFO_VERBOSITY = 3
 const CLEAR_LINE = '\r\x1b[K'
 
+interface Surroundings extends Pick<CommandContext, 'clock' | 'log' | 'settings'> {
+  readonly stderr?: NodeJS.WriteStream | undefined
+}
+
 export interface Progress {
   /** `done` runs from 0 to 1, and stays at 0 if the size of the work is unknown. */
   update(done: number, figures: Readonly<Record<string, string | number>>): void
@@ -17,11 +21,8 @@ export interface Progress {
 }
 
 /** A bar on a terminal, and an occasional log line anywhere else. */
-export function createProgress(
-  { clock, log, stderr, settings }: Pick<CommandContext, 'clock' | 'log' | 'stderr' | 'settings'>,
-  title: string,
-): Progress {
-  const hasBar = stderr.isTTY && settings['log.format'] === 'terminal' && settings.verbosity >= INFO_VERBOSITY
+export function createProgress({ clock, log, stderr, settings }: Surroundings, title: string): Progress {
+  const hasBar = stderr?.isTTY && settings['log.format'] === 'terminal' && settings.verbosity >= INFO_VERBOSITY
   const startMs = clock.monotonic()
   let dueMs = startMs + (hasBar ? 0 : LOG_PERIOD_MS)
   return {
