@@ -52,7 +52,7 @@ export async function eth(): Promise<Target> {
       gossip(old, EthCode.newPooledTransactionHashes, [header.hash]),
       gossip(typed, EthCode.newPooledTransactionHashes, [Buffer.of(2), [100], [header.parentHash]]),
       gossip(typed, EthCode.newBlock, [encoded(raw), 100]),
-      gossip(ranged, EthCode.blockRangeUpdate, blockRangeItems(merged.head)),
+      gossip(ranged, EthCode.blockRangeUpdate, blockRangeItems(0, merged.head)),
       ...transactions.map((tx) => gossip(ranged, EthCode.transactions, [envelopeItem(tx.raw)])),
     ],
   )
