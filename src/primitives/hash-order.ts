@@ -16,7 +16,6 @@ const HASHES_PER_PAUSE = 65_536
 export function* inHashOrder(items: Items, nameOf: (item: number) => Bytes): Generator<[Key, number] | undefined> {
   let count = 0
   for (const _ of items()) count++
-  if (count === 0) return
   const buckets = count > MAX_UNBUCKETED ? yield* bucketed(items, count, nameOf) : [items()]
   for (const bucket of buckets) {
     const last = new Map<Key, number>()

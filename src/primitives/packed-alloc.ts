@@ -116,11 +116,7 @@ export class PackedAlloc {
         continue
       }
       const [owner, start] = account
-      const slots = inHashOrder(
-        () => this.slotStarts(start),
-        (at) => this.slotAt(at),
-      )
-      for (const slot of slots) {
+      for (const slot of this.slotsInOrder(start)) {
         if (slot) {
           const [key, at] = slot
           const value = this.valueAt(at)
@@ -139,6 +135,14 @@ export class PackedAlloc {
       work = 0
       yield visitedBytes / this.length
     }
+  }
+
+  private slotsInOrder(account: number): Iterable<[Key, number] | undefined> {
+    if (this.slotsEnd(account) === account + LENGTH_BYTES) return []
+    return inHashOrder(
+      () => this.slotStarts(account),
+      (at) => this.slotAt(at),
+    )
   }
 
   private *accountStarts(): Iterable<number> {
