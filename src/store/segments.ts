@@ -4,6 +4,11 @@ import type { Folder, TableSize } from './database.ts'
 /** Block numbers to a file. Block 0 has one to itself, which is never dropped. */
 export const SEGMENT_BLOCKS = 1024
 
+interface Span {
+  readonly from: number
+  to: number
+}
+
 const nameFor = (number: number): string => String(Math.ceil(number / SEGMENT_BLOCKS)).padStart(8, '0')
 
 /**
@@ -13,7 +18,9 @@ const nameFor = (number: number): string => String(Math.ceil(number / SEGMENT_BL
 export class Segments {
   private readonly folder: Folder
   /** What the write in progress has added to each file. */
-  private readonly appended = new Map<string, { readonly from: number; to: number }>()
+  private readonly appended = new Map<string, Span>()
+  /** What the last write added, and whether its commit then failed. */
+  private last = { spans: new Map<string, Span>(), hasFailed: false }
 
   constructor(folder: Folder) {
     this.folder = folder
@@ -24,8 +31,11 @@ export class Segments {
     const name = nameFor(number)
     let span = this.appended.get(name)
     if (!span) {
-      const size = this.folder.size(name)
-      span = { from: size, to: size }
+      const [size, failed] = [this.folder.size(name), this.last.hasFailed ? this.last.spans.get(name) : undefined]
+      // So that a commit which fails again and again does not fill the disk.
+      const from = failed?.to === size ? failed.from : size
+      if (from < size) this.folder.truncate(name, from)
+      span = { from, to: from }
       this.appended.set(name, span)
     }
     const offset = span.to
@@ -47,14 +57,21 @@ export class Segments {
   /** Before the table's commit. */
   flush(): void {
     for (const name of this.appended.keys()) this.folder.flush(name)
+    this.last = { spans: new Map(this.appended), hasFailed: false }
     this.endWrite()
   }
 
-  /** Instead of `flush`, so that a write which fails again and again does not fill the disk. */
+  /** If the commit after `flush` failed. The lock is gone by then, so the next write takes back the room. */
+  disown(): void {
+    this.last.hasFailed = true
+  }
+
+  /** Instead of `flush`. */
   rollBack(): void {
     try {
       for (const [name, { from }] of this.appended) this.folder.truncate(name, from)
     } finally {
+      this.last.spans.clear()
       this.endWrite()
     }
   }

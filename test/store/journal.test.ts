@@ -109,7 +109,7 @@ test('a reader goes on reading a file that a flush has deleted', () => {
   expect(namesIn(writerIn(path, end), end)).toEqual(['b'])
 })
 
-test('segments are dropped whole, never that of the genesis, and a write that fails takes no room', () => {
+test('segments are dropped whole, never that of the genesis, and writes that fail do not pile up', () => {
   const segments = new Segments(folderIn(temporaryFolder()))
   const numbers = [0, 1, SEGMENT_BLOCKS, SEGMENT_BLOCKS + 1]
   const offsets = numbers.map((number) => segments.append(number, [Buffer.from(`<${number}>`)]))
@@ -118,6 +118,12 @@ test('segments are dropped whole, never that of the genesis, and a write that fa
   segments.append(1, [Buffer.alloc(100)])
   segments.rollBack()
   expect(segments.size()).toEqual(size)
+  for (let tries = 0; tries < 3; tries++) {
+    segments.append(1, [Buffer.alloc(100)])
+    segments.flush()
+    segments.disown()
+  }
+  expect(segments.size().bytes).toBe(size.bytes + 100)
   const held = () =>
     numbers.filter((number, i) => segments.read(number, offsets[i], 2)?.toString() === `<${number}`.slice(0, 2))
   segments.dropBelow(SEGMENT_BLOCKS)

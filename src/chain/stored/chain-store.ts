@@ -3,6 +3,7 @@ import { StateHistory } from '../../state/state-history.ts'
 import { StateTables } from '../../state/state-tables.ts'
 import type { FiledDatabase } from '../../store/database.ts'
 import { Journal } from '../../store/journal.ts'
+import type { Segments } from '../../store/segments.ts'
 import { Allocation } from './allocation.ts'
 import { BlockStore } from './block-store.ts'
 import { LogIndex } from './log-index.ts'
@@ -43,16 +44,27 @@ export function openChainStore(database: FiledDatabase): ChainStore {
     allocation: new Allocation(database),
     history: new StateHistory(database),
     download: new StateDownload(database, state),
-    write: (work) =>
-      database.writeMany(() => {
-        try {
-          const result = work()
-          for (const files of segments) files.flush()
-          return result
-        } catch (error) {
-          for (const files of segments) files.rollBack()
-          throw error
-        }
-      }),
+    write: (work) => writeWithSegments(database, segments, work),
+  }
+}
+
+function writeWithSegments<T>(database: FiledDatabase, segments: readonly Segments[], work: () => T): T {
+  let isFlushed = false
+  try {
+    return database.writeMany(() => {
+      isFlushed = false
+      try {
+        const result = work()
+        for (const files of segments) files.flush()
+        isFlushed = true
+        return result
+      } catch (error) {
+        for (const files of segments) files.rollBack()
+        throw error
+      }
+    })
+  } catch (error) {
+    if (isFlushed) for (const files of segments) files.disown()
+    throw error
   }
 }
