@@ -84,12 +84,14 @@ export async function blocksIn(file: string): Promise<Bytes[]> {
 export async function peakOwnBytes(
   program: { readonly pid?: number | undefined },
   work: () => Promise<unknown>,
+  onReading?: (bytes: number) => void,
 ): Promise<number> {
   let peak = 0
   const timer = setInterval(() => {
     try {
       const [, kibibytes = 0] = /RssAnon:\s*(\d+)/.exec(readFileSync(`/proc/${program.pid}/status`, 'utf8')) ?? []
       peak = Math.max(peak, Number(kibibytes) * KiB)
+      onReading?.(peak)
     } catch {
       // It has ended.
     }
