@@ -10,6 +10,8 @@ export const EXCESS_WAIT_MS = 2 * SECOND_MS
 export const NEAR_FRONT = 32
 /** Clients have given up by then. */
 export const MAX_WAIT_MS = 30 * SECOND_MS
+/** A job that fails its trial is taken to need at least this. */
+export const LONG_JOB_MS = 50
 const SWEEP_MS = 250
 
 /** The client of the node's own jobs. It is never charged, and never waits in vain. */
@@ -37,6 +39,10 @@ export class JobQueue<Job extends QueuedJob> {
   charge(client: Client, usedMs: number): void {
     if (client === NODE) return
     for (const queue of [this.fresh, this.long]) queue.charge(client, usedMs, this.clock.monotonic())
+  }
+
+  get hasUntried(): boolean {
+    return this.fresh.size > 0
   }
 
   /** How many jobs free threads could take. */
@@ -87,7 +93,8 @@ export class JobQueue<Job extends QueuedJob> {
     const nowMs = this.clock.monotonic()
     for (const queue of [this.fresh, this.long]) {
       for (const [place, job] of queue.inOrder(nowMs).entries()) {
-        const patienceMs = queue === this.long && place >= NEAR_FRONT ? EXCESS_WAIT_MS : MAX_WAIT_MS
+        const isLong = queue === this.long || (job.usual?.ms ?? 0) >= LONG_JOB_MS
+        const patienceMs = isLong && place >= NEAR_FRONT ? EXCESS_WAIT_MS : MAX_WAIT_MS
         if (job.client === NODE || nowMs - job.queuedMs < patienceMs) continue
         queue.delete(job)
         job.reject(new KeelsonError('BUSY', 'the node is busy with other calls, and did not run this one: try again'))

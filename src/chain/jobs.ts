@@ -1,5 +1,5 @@
 import type { ConsensusEngine } from '../consensus/engine.ts'
-import type { Client } from '../runtime/fair-queue.ts'
+import type { Client, UsualTime } from '../runtime/fair-queue.ts'
 import type { ChainReader } from './types.ts'
 
 /** What a job finds in whichever thread runs it. */
@@ -40,6 +40,8 @@ export interface JobOptions {
    * Such a job may be stopped and started again, so it must change nothing, and its input must stay as it is.
    */
   readonly client?: Client | undefined
+  /** Shared by a client's job and others like it. The runner keeps it up, and puts quick kinds of job first. */
+  readonly usual?: UsualTime | undefined
   /** Runs on the threads that check blocks, where no RPC call can hold it up. For short or time-critical work. */
   readonly urgent?: boolean | undefined
 }

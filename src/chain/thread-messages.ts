@@ -67,10 +67,35 @@ export interface Assignment {
 }
 
 export interface Answer {
-  /** A packed `JobReply`. A job that was stopped has none. */
-  readonly reply?: ArrayBuffer
+  /** A job that was stopped has none. */
+  readonly reply?: ArrayBuffer | JobReply
   /** The thread failed to load a module, and would never try again. */
   readonly isSpoilt?: boolean
+}
+
+/** Enough for the answers to a batch of calls. */
+const MAX_PLAIN_VALUES = 256
+
+function isSmallAndPlain(root: unknown): boolean {
+  const values = [root]
+  for (const value of values) {
+    if (typeof value === 'function' || typeof value === 'symbol') return false
+    if (typeof value !== 'object' || value === null) continue
+    if (!Array.isArray(value) && value.constructor !== Object) return false
+    const inner = Array.isArray(value) ? value : Object.values(value)
+    if (values.length + inner.length > MAX_PLAIN_VALUES) return false
+    values.push(...inner)
+  }
+  return true
+}
+
+/** A reply of a few values and no buffers goes as it is. Its text may be huge, and packed copies wait for the collector. */
+export function packReply(reply: JobReply): ArrayBuffer | JobReply {
+  return isSmallAndPlain(reply) ? reply : pack(reply)
+}
+
+export function unpackReply(reply: ArrayBuffer | JobReply): JobReply {
+  return 'commits' in reply ? reply : unpack(reply)
 }
 
 export function packRequest(request: JobRequest): PackedRequest {

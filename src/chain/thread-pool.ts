@@ -5,10 +5,10 @@ import { builtModule } from '../runtime/package-files.ts'
 import { SECOND_MS } from '../runtime/units.ts'
 import { fromWireError } from '../runtime/wire-error.ts'
 import type { Commit } from './importer.ts'
-import { JobQueue, NODE, type QueuedJob } from './job-queue.ts'
+import { JobQueue, LONG_JOB_MS, NODE, type QueuedJob } from './job-queue.ts'
 import type { Job, JobOptions, JobRunner } from './jobs.ts'
 import { PoolThread, type ThreadRecipe } from './pool-thread.ts'
-import { type Answer, type JobReply, type PackedRequest, packRequest, unpack } from './thread-messages.ts'
+import { type Answer, type PackedRequest, packRequest, unpackReply } from './thread-messages.ts'
 
 /** For an interrupted job to reach a checkpoint. One precompile can take seconds, and has none. */
 export const GRACE_MS = 10 * SECOND_MS
@@ -90,6 +90,7 @@ export class ThreadPool implements JobRunner {
         name,
         options,
         client,
+        usual: options.usual,
         queuedMs: this.clock.monotonic(),
         isSettled: false,
         request: () => packed ?? packInput(),
@@ -118,8 +119,13 @@ export class ThreadPool implements JobRunner {
     return count
   }
 
-  private mayRunLong(): boolean {
+  private hasLongPlace(): boolean {
     return this.count(({ running }) => running?.isLong) < Math.max(1, this.options.maxThreads - 1)
+  }
+
+  /** How many threads there are for brief jobs now. */
+  private spares(): number {
+    return this.count(({ thread, running }) => thread.state === 'idle' || running?.isLong === false)
   }
 
   /** The oldest thread comes first, so that it stays warm and the others can go idle. */
@@ -127,22 +133,36 @@ export class ThreadPool implements JobRunner {
     if (this.closed) return
     for (const slot of this.slots) {
       while (slot.thread.state === 'idle') {
-        const mayRunLong = this.mayRunLong()
+        const mayRunLong = this.hasLongPlace() && (this.spares() > 1 || !this.queue.hasUntried)
         const task = this.queue.take(mayRunLong)
-        if (!task) return
+        if (!task) break
         this.assign(slot, task, mayRunLong)
       }
     }
-    const starting = this.count(({ thread }) => thread.state === 'starting')
+    const lacksSpare = this.spares() === 0
+    if (lacksSpare && this.queue.hasUntried) this.reclaimSpare()
+    const borrowed = lacksSpare
+      ? Math.min(
+          1,
+          this.count(({ running }) => running?.isLong),
+        )
+      : 0
+    const wanted = Math.max(this.queue.runnable(this.hasLongPlace()), borrowed)
     const mayStart = this.slots.size === 0 || this.clock.monotonic() >= this.nextStartMs
-    const isWanted = this.queue.runnable(this.mayRunLong()) > starting
-    if (mayStart && isWanted && this.slots.size < this.options.maxThreads) this.startThread()
+    const starting = this.count(({ thread }) => thread.state === 'starting')
+    if (mayStart && wanted > starting && this.slots.size < this.options.maxThreads) this.startThread()
+  }
+
+  /** A long job may borrow the last thread while another starts, and then has to begin again if that one is needed. */
+  private reclaimSpare(): void {
+    const long = [...this.slots].filter(({ running }) => running?.isLong)
+    long.sort((a, b) => (b.running?.startMs ?? 0) - (a.running?.startMs ?? 0))[0]?.thread.interrupt()
   }
 
   private assign(slot: Slot, task: Task, mayRunLong: boolean): void {
     const { signal, timeoutMs = Number.POSITIVE_INFINITY } = task.options
     const isOwn = task.client === NODE
-    const isStoppable = signal !== undefined || Number.isFinite(timeoutMs)
+    const isStoppable = !isOwn || signal !== undefined || Number.isFinite(timeoutMs)
     try {
       slot.thread.assign({ request: task.request(), isTrial: !isOwn && !mayRunLong, isStoppable })
     } catch (error) {
@@ -191,13 +211,15 @@ export class ThreadPool implements JobRunner {
 
   private finish(slot: Slot, { reply, isSpoilt }: Answer): void {
     const { task, startMs } = slot.running as NonNullable<Slot['running']>
-    this.queue.charge(task.client, this.clock.monotonic() - startMs)
+    const usedMs = this.clock.monotonic() - startMs
+    this.queue.charge(task.client, usedMs)
+    task.options.usual?.note(reply ? usedMs : Math.max(usedMs, LONG_JOB_MS))
     if (!reply && !task.isSettled) this.queue.addLong(task)
     if (isSpoilt) void slot.thread.end()
     this.release(slot)
     if (!reply) return
     try {
-      const outcome = unpack<JobReply>(reply)
+      const outcome = unpackReply(reply)
       for (const commit of outcome.commits) this.options.onCommit(commit)
       if ('failure' in outcome) task.reject(fromWireError(outcome.failure))
       else task.resolve(outcome.output)

@@ -10,7 +10,7 @@ import {
   type Answer,
   type Assignment,
   type JobRequest,
-  pack,
+  packReply,
   type ThreadData,
   unpackRequest,
 } from './thread-messages.ts'
@@ -51,12 +51,12 @@ export function serveJobs(run: (request: JobRequest) => Promise<unknown>, finish
     // A job may have caught the interruption, so what it gave means nothing.
     if (isInterrupted) return {}
     const failed = (error: unknown): Answer => ({
-      reply: pack({ failure: toWireError(error), commits }),
+      reply: packReply({ failure: toWireError(error), commits }),
       isSpoilt: isLoadFailure(error),
     })
     if ('error' in outcome) return failed(outcome.error)
     try {
-      return { reply: pack({ ...outcome, commits }) }
+      return { reply: packReply({ ...outcome, commits }) }
     } catch (error) {
       return failed(error)
     }
@@ -65,7 +65,7 @@ export function serveJobs(run: (request: JobRequest) => Promise<unknown>, finish
   const port = expectDefined(parentPort ?? undefined, 'the port to the pool')
   port.on('message', async (assignment: Assignment) => {
     const message = await answer(assignment)
-    port.postMessage(message, message.reply ? [message.reply] : [])
+    port.postMessage(message, message.reply instanceof ArrayBuffer ? [message.reply] : [])
   })
   if (isBackground) giveWay()
   port.postMessage('ready')

@@ -1,10 +1,10 @@
-import type { Client } from '../runtime/fair-queue.ts'
+import type { Client, UsualTime } from '../runtime/fair-queue.ts'
 import { KiB } from '../runtime/units.ts'
 import { answer, MAX_VALUES } from './envelope.ts'
 import { limitExceeded, RpcError } from './errors.ts'
 import { countValues } from './json-size.ts'
 import { JsonText } from './json-text.ts'
-import type { Turns, UsualTime } from './turns.ts'
+import type { Turns } from './turns.ts'
 import type { Holding } from './types.ts'
 
 /** About what a parsed value takes, and how much text is parsed in a millisecond. */

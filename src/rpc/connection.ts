@@ -1,6 +1,7 @@
 import { setMaxListeners } from 'node:events'
 import { toHex } from '../primitives/bytes.ts'
 import type { Environment } from '../runtime/environment.ts'
+import { UsualTime } from '../runtime/fair-queue.ts'
 import type { Histogram } from '../runtime/metrics.ts'
 import { SECOND_MS } from '../runtime/units.ts'
 import { type Admission, answerInTurn } from './admission.ts'
@@ -10,7 +11,7 @@ import type { FlightMemory } from './flight-memory.ts'
 import { JsonText } from './json-text.ts'
 import { Outbox } from './outbox.ts'
 import { createSubscriber } from './subscription.ts'
-import { type Turns, UsualTime } from './turns.ts'
+import type { Turns } from './turns.ts'
 import type { Caller, ConnectionOptions, RpcCall, RpcConnection, RpcHandler, SubscriptionHandler } from './types.ts'
 
 /** Far more than a client library opens, and it bounds what one socket can make each block cost. */

@@ -1,10 +1,11 @@
 import type { Environment } from '../runtime/environment.ts'
 import { KeelsonError } from '../runtime/errors.ts'
+import { UsualTime } from '../runtime/fair-queue.ts'
 import type { Unsubscribe } from '../runtime/feed.ts'
 import { Connection, type Directory, type Method, type Topic } from './connection.ts'
 import { FlightMemory } from './flight-memory.ts'
 import { familyOf } from './method-name.ts'
-import { Turns, UsualTime } from './turns.ts'
+import { Turns } from './turns.ts'
 import type { RpcDispatcher, RpcRegistry } from './types.ts'
 
 export interface RpcServer extends RpcRegistry, RpcDispatcher {}

@@ -1,5 +1,5 @@
 import { type Clock, systemClock } from '../runtime/clock.ts'
-import { type Client, FairQueue, type Queued } from '../runtime/fair-queue.ts'
+import { type Client, FairQueue, type Queued, type UsualTime } from '../runtime/fair-queue.ts'
 import { SECOND_MS } from '../runtime/units.ts'
 
 /** Sealing a block takes some tens of rounds of the event loop, and callers may add this much to each. */
@@ -7,22 +7,12 @@ const SLICE_MS = 4
 /** A call cannot be cut short, so after a round this long the thread is left to the node for as long again. */
 const LONG_ROUND_MS = 20
 const MAX_REST_MS = 250
+/** Node accepts one connection in a round, so a crowd must leave some rounds empty, or a newcomer would wait for many. */
+const CROWD_TURNS = 32
+const CROWD_REST_MS = 2
 /** A call that has waited this long is more than the node can do. */
 export const MAX_TURN_WAIT_MS = 3 * SECOND_MS
 const SWEEP_MS = 250
-
-/** What a kind of work takes: the least of its last three turns, since a pause may fall in any one. */
-export class UsualTime {
-  ms = 0
-  private lastMs = 0
-  private earlierMs = 0
-
-  note(usedMs: number): void {
-    this.ms = Math.min(usedMs, this.lastMs, this.earlierMs)
-    this.earlierMs = this.lastMs
-    this.lastMs = usedMs
-  }
-}
 
 interface Turn extends Queued {
   readonly mayBeRefused: boolean
@@ -111,7 +101,9 @@ export class Turns {
       this.usedMs = undefined
       this.serve()
     }
-    if ((this.usedMs ?? 0) < LONG_ROUND_MS) startRound()
-    else this.clock.after(Math.min(this.usedMs ?? 0, MAX_REST_MS), startRound)
+    const { usedMs = 0 } = this
+    if (usedMs >= LONG_ROUND_MS) this.clock.after(Math.min(usedMs, MAX_REST_MS), startRound)
+    else if (this.queue.size >= CROWD_TURNS) this.clock.after(CROWD_REST_MS, startRound)
+    else startRound()
   }
 }

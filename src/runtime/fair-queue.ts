@@ -9,6 +9,19 @@ export interface Client {
   readonly host?: object | undefined
 }
 
+/** What a kind of work takes: the least of its last three turns, since a pause may fall in any one. */
+export class UsualTime {
+  ms = 0
+  private lastMs = 0
+  private earlierMs = 0
+
+  note(usedMs: number): void {
+    this.ms = Math.min(usedMs, this.lastMs, this.earlierMs)
+    this.earlierMs = this.lastMs
+    this.lastMs = usedMs
+  }
+}
+
 export interface Queued {
   readonly client: Client
   readonly queuedMs: number

@@ -1,16 +1,17 @@
 import { expect, onTestFinished, test } from 'vitest'
 import { EXCESS_WAIT_MS, MAX_WAIT_MS, NEAR_FRONT } from '../../src/chain/job-queue.ts'
 import { GRACE_MS, ThreadPool } from '../../src/chain/thread-pool.ts'
+import { UsualTime } from '../../src/runtime/fair-queue.ts'
 import { silentLog } from '../../src/runtime/log.ts'
 import { eventually, SimulatedClock } from '../../src/testing/index.ts'
 
 const IDLE_MS = 3_600_000
 
-/** Two threads, of which one is the spare. Each job counts its starts, and a held one runs until it is let go. */
-function twoThreads() {
+/** Each job counts its starts, and a held one runs until it is let go. */
+function poolOf(maxThreads) {
   const clock = new SimulatedClock()
   const file = new URL('fixtures/pool-thread.js', import.meta.url)
-  const pool = new ThreadPool({ file, minThreads: 1, maxThreads: 2, idleMs: IDLE_MS, log: silentLog, clock })
+  const pool = new ThreadPool({ file, minThreads: 1, maxThreads, idleMs: IDLE_MS, log: silentLog, clock })
   onTestFinished(() => pool.close())
   function start(name, options = {}) {
     const shared = new SharedArrayBuffer(8)
@@ -24,11 +25,18 @@ function twoThreads() {
     await eventually(() => job.starts() > 0)
     return job
   }
-  return { clock, start, running }
+  async function bothThreads() {
+    const held = await running('held')
+    const other = await start('brief').done
+    held.letGo()
+    return [await held.done, other]
+  }
+  return { clock, start, running, bothThreads }
 }
 
 test("a brief job does not wait for other clients' long ones, which all finish", async () => {
-  const { start, running } = twoThreads()
+  const { start, running, bothThreads } = poolOf(2)
+  await bothThreads()
   const first = await running('held', { client: {} })
   const others = Array.from({ length: 5 }, () => start('held', { client: {} }))
   expect(await start('brief', { client: {} }).done).toBeTypeOf('number')
@@ -39,7 +47,8 @@ test("a brief job does not wait for other clients' long ones, which all finish",
 })
 
 test("a job's time runs only while it has a thread, and its end kills none", async () => {
-  const { clock, start, running } = twoThreads()
+  const { clock, start, running, bothThreads } = poolOf(2)
+  await bothThreads()
   const first = await running('held', { client: {} })
   const second = await running('held', { client: {}, timeoutMs: 1000 })
   await start('brief').done
@@ -54,7 +63,8 @@ test("a job's time runs only while it has a thread, and its end kills none", asy
 })
 
 test('a job whose caller has left is dropped from the queue, or stopped', async () => {
-  const { start, running } = twoThreads()
+  const { start, running, bothThreads } = poolOf(2)
+  await bothThreads()
   const leaving = new AbortController()
   const options = { client: {}, signal: leaving.signal }
   const jobs = [await running('held', options), await running('held'), start('held', options)]
@@ -65,7 +75,7 @@ test('a job whose caller has left is dropped from the queue, or stopped', async 
 })
 
 test('a job that passes no checkpoint loses its thread, after a grace', async () => {
-  const { clock, start, running } = twoThreads()
+  const { clock, start, running } = poolOf(2)
   const thread = await start('brief').done
   const deaf = await running('deaf', { timeoutMs: 1000 })
   await clock.advance(1000)
@@ -77,7 +87,8 @@ test('a job that passes no checkpoint loses its thread, after a grace', async ()
 })
 
 test('long jobs far from the front are refused soon, and the rest in the end', async () => {
-  const { clock, start, running } = twoThreads()
+  const { clock, start, running, bothThreads } = poolOf(2)
+  await bothThreads()
   await running('held', { client: {} })
   const waiting = Array.from({ length: NEAR_FRONT + 3 }, () => start('held', { client: {} }))
   await start('brief', { client: {} }).done
@@ -88,7 +99,7 @@ test('long jobs far from the front are refused soon, and the rest in the end', a
 })
 
 test('a thread that failed to load a module is replaced, and one that met another error is kept', async () => {
-  const { start } = twoThreads()
+  const { start } = poolOf(2)
   const thread = await start('brief').done
   expect([await start('fail').done, await start('brief').done]).toEqual(['Error', thread])
   expect(await start('failToLoad').done).toBe('ERR_MODULE_NOT_FOUND')
@@ -96,16 +107,36 @@ test('a thread that failed to load a module is replaced, and one that met anothe
 })
 
 test('a further thread ends once it is idle, and the first stays', async () => {
-  const { clock, start, running } = twoThreads()
-  async function bothThreads() {
-    const held = await running('held')
-    const other = await start('brief').done
-    held.letGo()
-    return [await held.done, other]
-  }
+  const { clock, bothThreads } = poolOf(2)
   const [first, second] = await bothThreads()
   expect(await bothThreads()).toEqual([first, second])
   await clock.advance(IDLE_MS)
   const [kept, fresh] = await bothThreads()
   expect([kept, fresh > second]).toEqual([first, true])
+})
+
+test('a long job gives back the only thread for a brief one, and starts again', async () => {
+  const { start, running } = poolOf(1)
+  const long = await running('held', { client: {} })
+  await eventually(() => long.starts() === 2)
+  expect(await start('brief', { client: {} }).done).toBeTypeOf('number')
+  long.letGo()
+  expect([typeof (await long.done), long.starts()]).toEqual(['number', 3])
+})
+
+test('a kind of job that has proved long is tried after the others', async () => {
+  const { start, running, bothThreads } = poolOf(2)
+  await bothThreads()
+  const usual = new UsualTime()
+  await running('held', { client: {} })
+  for (let i = 0; i < 3; i++) start('held', { client: {}, usual })
+  await start('brief', { client: {} }).done
+  const blocker = await running('held')
+  const order = []
+  const jobs = [{ usual }, {}].map((kind, index) =>
+    start('brief', { client: {}, ...kind }).done.then(() => order.push(index)),
+  )
+  blocker.letGo()
+  await Promise.all(jobs)
+  expect(order).toEqual([1, 0])
 })

@@ -1,3 +1,4 @@
+import { LONG_JOB_MS } from '../../chain/job-queue.ts'
 import type { JobRunner } from '../../chain/jobs.ts'
 import { RECENT_STATES } from '../../chain/past-states.ts'
 import { onPivot } from '../../chain/pivot.ts'
@@ -7,8 +8,10 @@ import { type Key, keyOf } from '../../primitives/bytes.ts'
 import type { Header } from '../../primitives/header.ts'
 import { decodeSlimReceipts } from '../../primitives/receipt.ts'
 import { codeOf } from '../../runtime/errors.ts'
+import { UsualTime } from '../../runtime/fair-queue.ts'
 import { LruCache } from '../../runtime/lru.ts'
 import { KiB, MiB, SECOND_MS } from '../../runtime/units.ts'
+import type { CallInput } from '../calls/call.ts'
 import type { OutputOf } from '../calls/operations.ts'
 import { readAccount } from '../calls/read.ts'
 import type { ChainSource } from '../eth/backend.ts'
@@ -20,6 +23,8 @@ import { findLogs, findTips, type OperationRequest, runOperations, type TimedJob
 const DECODED_CACHE_BYTES = 4 * MiB
 /** For searches of history, which are slower than calls. geth gives an HTTP request as long. */
 const SEARCH_TIMEOUT_MS = 30 * SECOND_MS
+const MAX_KINDS = 4096
+const SELECTOR_BYTES = 4
 /** For a thread to load the EVM and its libraries. */
 const LOADING_MS = 2 * SECOND_MS
 
@@ -50,8 +55,9 @@ export async function runTimed<Input, Output>(
   input: Input,
   timeoutMs: number,
   call?: RpcCall,
+  usual?: UsualTime,
 ): Promise<Output> {
-  const options = { timeoutMs: 2 * timeoutMs + LOADING_MS, signal: call?.signal, client: call?.client }
+  const options = { timeoutMs: 2 * timeoutMs + LOADING_MS, signal: call?.signal, client: call?.client, usual }
   try {
     return await jobs.run(job, { ...input, timeoutMs }, options)
   } catch (error) {
@@ -59,20 +65,37 @@ export async function runTimed<Input, Output>(
   }
 }
 
+/** Calls of one function of one contract tend to cost alike. */
+function kindOf({ name, input }: OperationRequest): string {
+  const { request } = input as Partial<CallInput>
+  const selector = (request?.input ?? request?.data)?.subarray(0, SELECTOR_BYTES)
+  return `${name} ${request?.to?.toString('hex')} ${selector?.toString('hex')}`
+}
+
 /** The chain of a full node. Single records are read in place, and everything heavier goes to a worker. */
 export function localSource(local: LocalChain): ChainSource {
   const { chain, stateHistory, gasCap, callTimeoutMs } = local
 
+  const usualTimes = new LruCache<string, UsualTime>(MAX_KINDS)
+  function usualTimeOf(kind: string): UsualTime {
+    const usual = usualTimes.get(kind) ?? new UsualTime()
+    usualTimes.set(kind, usual)
+    return usual
+  }
+
   const batcherFor = (timeoutMs: number) =>
-    callBatcher<OperationRequest>((requests, call) =>
-      runTimed(local, runOperations, { requests, gasCap }, timeoutMs, call),
-    )
+    callBatcher<OperationRequest>((requests, call) => {
+      const usual = call && requests[0] && usualTimeOf(kindOf(requests[0]))
+      return runTimed(local, runOperations, { requests, gasCap }, timeoutMs, call, usual)
+    })
   const batchedCall = batcherFor(callTimeoutMs)
 
   // Other operations take long enough that no call should wait behind one in a batch.
   const run: ChainSource['run'] = (name, at, input, timeoutMs, call) => {
-    const send = name === 'call' && timeoutMs === undefined ? batchedCall : batcherFor(timeoutMs ?? callTimeoutMs)
-    return send({ name, at, input }, call) as Promise<OutputOf<typeof name>>
+    const request = { name, at, input }
+    const isBrief = name === 'call' && timeoutMs === undefined && usualTimeOf(kindOf(request)).ms < LONG_JOB_MS
+    const send = isBrief ? batchedCall : batcherFor(timeoutMs ?? callTimeoutMs)
+    return send(request, call) as Promise<OutputOf<typeof name>>
   }
 
   let pivot = 0
@@ -103,8 +126,17 @@ export function localSource(local: LocalChain): ChainSource {
       return raw && { value: decodeSlimReceipts(raw), bytes: raw.length }
     }),
     readAccount: (at, query) => (at.pending ? run('readAccount', at, query) : readAccount(chain.state(at.hash), query)),
-    logs: (query, call) => runTimed(local, findLogs, query, SEARCH_TIMEOUT_MS, call),
-    tips: (hashes, percentiles, call) => runTimed(local, findTips, { hashes, percentiles }, SEARCH_TIMEOUT_MS, call),
+    logs: (query, call) =>
+      runTimed(
+        local,
+        findLogs,
+        query,
+        SEARCH_TIMEOUT_MS,
+        call,
+        usualTimeOf('hash' in query.blocks ? 'logs of a block' : 'logs'),
+      ),
+    tips: (hashes, percentiles, call) =>
+      runTimed(local, findTips, { hashes, percentiles }, SEARCH_TIMEOUT_MS, call, usualTimeOf('tips')),
     run,
     retention: () => ({
       blocks: { oldestBlock: 0 },
