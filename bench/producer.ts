@@ -5,7 +5,7 @@ import { freshGenesis } from '../src/builder/fresh-genesis.ts'
 import { type Chain, openChain } from '../src/chain/open.ts'
 import { createBlock } from '../src/primitives/block.ts'
 import { type Address, fromBigInt } from '../src/primitives/bytes.ts'
-import type { GenesisAccount } from '../src/primitives/genesis.ts'
+import type { Genesis, GenesisAccount } from '../src/primitives/genesis.ts'
 import { genesisToJson } from '../src/primitives/genesis-json.ts'
 import { createHeader } from '../src/primitives/header.ts'
 import { keccak256 } from '../src/primitives/keccak.ts'
@@ -63,6 +63,16 @@ export class Producer {
   }
 }
 
+export function genesisFor(population: Population, gasLimit: bigint): Genesis {
+  return freshGenesis({
+    chainId: 1337n,
+    engine: { kind: 'beacon' },
+    alloc: population.alloc(),
+    timestamp: BigInt(Date.UTC(2025, 0, 1) / 1000),
+    gasLimit,
+  })
+}
+
 /** Writes the genesis file, and runs `work` on a temporary chain that starts there. */
 export function produceChain(
   genesisFile: string,
@@ -70,13 +80,7 @@ export function produceChain(
   gasLimit: bigint,
   work: (producer: Producer) => Promise<void>,
 ): Promise<void> {
-  const genesis = freshGenesis({
-    chainId: 1337n,
-    engine: { kind: 'beacon' },
-    alloc: population.alloc(),
-    timestamp: BigInt(Date.UTC(2025, 0, 1) / 1000),
-    gasLimit,
-  })
+  const genesis = genesisFor(population, gasLimit)
   writeFileSync(genesisFile, JSON.stringify(genesisToJson(genesis)))
   return inTemporaryFolder(async (path) => {
     const chain = await openChain({ path, genesis, threads: false, stateHistory: 1 }, simulatedEnvironment())

@@ -26,8 +26,12 @@ function scatteredChainIn(folder: string): ScatteredChain {
 }
 
 export async function scatteredChain(size: ChainSize): Promise<ScatteredChain> {
-  const folder = await makeOnce(keptPath(`storage-${size.accounts}-${size.tipBlocks}`), async (partial) =>
-    (await import('./generate.ts')).generateScatteredChain(scatteredChainIn(partial), size),
-  )
+  const folder = await makeOnce(keptPath(`storage-${size.accounts}-${size.tipBlocks}`), async (partial) => {
+    const make =
+      size === HUGE
+        ? (await import('./forge.ts')).forgeScatteredChain
+        : (await import('./generate.ts')).generateScatteredChain
+    await make(scatteredChainIn(partial), size)
+  })
   return scatteredChainIn(folder)
 }

@@ -1,12 +1,12 @@
 import type { TransactionFields } from '../../src/primitives/transaction.ts'
 import { pick } from '../../src/runtime/random.ts'
 import type { BlockFiller, TestAccount } from '../../src/testing/block-filler.ts'
-import { produceChain } from '../producer.ts'
+import { type Producer, produceChain } from '../producer.ts'
 import type { ChainSize, ScatteredChain } from './chain.ts'
 import { Traffic } from './traffic.ts'
 
 /** Room for a growth block. The measured blocks use about 10 Mgas. */
-const GAS_LIMIT = 10_000_000_000n
+export const GAS_LIMIT = 10_000_000_000n
 const NEW_ACCOUNTS_PER_BLOCK = 100_000
 /** geth keeps the changes of 128 blocks in memory, however large, so few of those may be growth blocks. */
 const BLOCKS_BETWEEN_GROWTH = 32
@@ -30,11 +30,15 @@ export function generateScatteredChain(files: ScatteredChain, { accounts, tipBlo
       })
       await producer.appendEmpty(files.growth, step < steps - 1 ? BLOCKS_BETWEEN_GROWTH : SETTLING_BLOCKS)
     }
-    for (let count = 0; count < tipBlocks; count++) {
-      await producer.append(files.tip, [], (filler) => {
-        for (let index = 0; index < TRANSACTIONS_PER_BLOCK; index++)
-          send(filler, traffic.next(), pick(traffic.random, traffic.senders))
-      })
-    }
+    await appendTip(producer, traffic, files.tip, tipBlocks)
   })
+}
+
+export async function appendTip(producer: Producer, traffic: Traffic, file: string, blocks: number): Promise<void> {
+  for (let count = 0; count < blocks; count++) {
+    await producer.append(file, [], (filler) => {
+      for (let index = 0; index < TRANSACTIONS_PER_BLOCK; index++)
+        send(filler, traffic.next(), pick(traffic.random, traffic.senders))
+    })
+  }
 }

@@ -53,8 +53,8 @@ async function compareSizes(all: readonly Client[], report: Report, small: Setti
 export const scale: Part = ({ keelson, geth }, report) =>
   compareSizes([keelson, ...geth], report, { size: TENTH }, { size: STANDARD })
 
-export const huge: Part = async ({ keelson, geth }, report) => {
-  const all = [keelson, ...geth]
+export const huge: Part = async ({ keelson }, report) => {
+  const all = [keelson]
   const cacheBytes = canLimitCache() ? HUGE_CACHE_BYTES : undefined
   if (cacheBytes) report.figure('file cache of each node on the huge state', cacheBytes / MiB, 'MiB')
   else report.note('the file cache starts empty but has no limit, for want of a writable memory cgroup of version 1')

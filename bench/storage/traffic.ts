@@ -1,9 +1,21 @@
 // The accounts and contracts of the scattered chain, and the transactions that they send.
 import { encodeFunctionData, getCreate2Address, parseAbi } from 'viem'
 import { fundedAccount } from '../../src/builder/fresh-genesis.ts'
-import { type Address, fromBigInt, fromHex, toHex } from '../../src/primitives/bytes.ts'
+import {
+  type Address,
+  EMPTY_BYTES,
+  fromBigInt,
+  fromHex,
+  type Hash,
+  padLeft,
+  toBigInt,
+  toHex,
+} from '../../src/primitives/bytes.ts'
 import type { GenesisAccount } from '../../src/primitives/genesis.ts'
+import { keccak256 } from '../../src/primitives/keccak.ts'
+import type { BareAccount } from '../../src/primitives/packed-alloc.ts'
 import type { TransactionFields } from '../../src/primitives/transaction.ts'
+import type { SlotWrite } from '../../src/primitives/world-state.ts'
 import { type Random, randomInt, seededRandom } from '../../src/runtime/random.ts'
 import { type TestAccount, testAccount } from '../../src/testing/block-filler.ts'
 import { holderAt, type Population } from '../producer.ts'
@@ -117,6 +129,31 @@ export class Traffic implements Population {
     yield* part(GROWER, 'pay', this.holders)
     yield* part(GROWER, 'deploy', this.smallLedgers)
     for (let index = 0; index < LARGE_LEDGERS; index++) yield* part(largeLedgerAt(index), 'fill', this.largeLedgerSlots)
+  }
+
+  /** The accounts that `growth` makes, with the values that its contracts give them. */
+  *grown(): Iterable<BareAccount & { slots: Iterable<SlotWrite> }> {
+    const word = (value: number | bigint): Hash => fromBigInt(BigInt(value), 32)
+    const code = this.compiled('Ledger').runtime
+    function* slotsOf(ledger: Address, count: number): Iterable<SlotWrite> {
+      for (let index = 0; index < count; index++) {
+        const slot = keccak256(Buffer.concat([padLeft(ledger, 32), word(index)]))
+        yield { slot, value: word((toBigInt(slot) >> 192n) | (1n << 64n)) }
+      }
+    }
+    const ledger = (address: Address, count: number) => ({
+      address,
+      nonce: 1n,
+      balance: 0n,
+      code,
+      slots: slotsOf(address, count),
+    })
+    for (let index = 0; index < this.holders; index++) {
+      const hash = keccak256(word(index))
+      yield { address: hash.subarray(12), nonce: 0n, balance: toBigInt(hash) >> 196n, code: EMPTY_BYTES, slots: [] }
+    }
+    for (let index = 0; index < this.smallLedgers; index++) yield ledger(this.smallLedgerAt(index), SMALL_LEDGER_SLOTS)
+    for (let index = 0; index < LARGE_LEDGERS; index++) yield ledger(largeLedgerAt(index), this.largeLedgerSlots)
   }
 
   /** Half are transfers, a third move value in a large ledger, and the rest in a small one. All keys are as likely. */
