@@ -87,6 +87,7 @@ test.each([
     genesis: { number: 0 },
     historyHead: () => ({ number: ours }),
     oldestState: () => 0,
+    history: () => ({ oldestFork: 0 }),
     isCanonical: ({ number }) => number <= shared,
   }
   let requests = 0
