@@ -67,8 +67,8 @@ async function syncFrom(source: ChainReader, chain: OpenedChain, context: Comman
 
 /** Syncs from another data directory as from a peer, trusting only which block its head is. */
 export async function importDatadir(datadir: string, context: CommandContext): Promise<void> {
-  const copy = join(dirname(context.paths.chain), 'importing')
-  const { reader: source, close } = await readFolder(chainFolderIn(datadir, context), copy, context)
+  const scratch = join(dirname(context.paths.chain), 'importing')
+  const { reader: source, close } = await readFolder(chainFolderIn(datadir, context), scratch, context)
   try {
     if (source.stateDownload()) {
       throw new KeelsonError('NO_STATE', `${datadir} is light, or its sync is unfinished: give a complete chain`)

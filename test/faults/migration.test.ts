@@ -13,7 +13,7 @@ import { encodeNumber } from '../../src/store/keys.ts'
 import { openLmdb } from '../../src/store/lmdb.ts'
 import { openSnapshot } from '../../src/store/snapshot.ts'
 import { eventually, recordingLog, Simulation, simulatedEnvironment } from '../../src/testing/index.ts'
-import { keelson } from '../support/node.ts'
+import { keelson, LOOPBACK_FLAGS, spawnKeelson } from '../support/node.ts'
 import { copyOfDatabase, flipBit, logged, verified } from '../support/sync.ts'
 import { temporaryFolder } from '../support/temporary.ts'
 import { chainFolderIn, contentsOf, formatOf, unpack } from './formats/archives.ts'
@@ -107,6 +107,15 @@ test('a download that was half done resumes', async () => {
   expect(accounts).toBeLessThan(0.9 * verified(source.chain).accounts)
 })
 
+test('a download that was half done can be abandoned for a full sync', async () => {
+  const { path, main } = directory('half')
+  const { reader, writer, downloads, close } = await openChain({ path, threads: false }, simulatedEnvironment())
+  onTestFinished(close)
+  await downloads.abandonState()
+  expect(await writer.importBlocks(main.slice(0, 10).map(({ raw }) => raw))).toMatchObject({ imported: 10 })
+  expect(verified(reader).blocks).toBe(11)
+})
+
 test('a light client goes on', async () => {
   const { node, catchUp } = await migrated('light')
   expect(statusesOf(node, [0, 1])).toEqual(['executed', 'header'])
@@ -135,10 +144,44 @@ test('`import --from` reads a directory of format 1, and not a byte of it change
   expect(existsSync(join(datadir, 'keelson', 'importing'))).toBe(false)
 })
 
-test('`db compact` migrates too', async () => {
-  const { datadir } = directory('pruned')
-  expect(await keelson('db', 'compact', '--datadir', datadir)).toMatchObject({ code: 0 })
+test('`db compact` migrates too, and empties the journal of a chain that has gone on', async () => {
+  const { datadir, path, later } = directory('pruned')
+  const run = async (command) => {
+    const { code, stdout, stderr } = await keelson('db', command, '--datadir', datadir, '--nothreads')
+    expect(code, stderr).toBe(0)
+    return stdout
+  }
+  await run('compact')
   expect(await formatOf(datadir)).toBe(2)
+  const chain = await openChain({ path, threads: false }, simulatedEnvironment())
+  await chain.writer.importBlocks(later.map(({ raw }) => raw))
+  const sound = verified(chain.reader)
+  await chain.close()
+
+  await run('compact')
+  const stats = await run('stats')
+  expect(stats).toMatch(/^journal\/ +2 +0.0 KiB$/m)
+  expect(stats).toMatch(new RegExp(`^canonical +${sound.blocks} `, 'm'))
+  const reader = openChainReader(path)
+  onTestFinished(() => reader.close())
+  expect(verified(reader)).toEqual(sound)
+})
+
+test('SIGTERM stops a node in its migration, and nothing changes', async () => {
+  const { datadir, path } = directory('pruned')
+  const database = openLmdb(path)
+  // Seconds of work, and many commits.
+  const history = database.table('slotHistory')
+  database.write(() => {
+    for (let index = 0; index < 500_000; index++) history.put(encodeNumber(index), Buffer.of(1))
+  })
+  await database.close()
+  const before = contentsOf(path)
+  const { child, finished } = spawnKeelson(['--datadir', datadir, ...LOOPBACK_FLAGS])
+  await eventually(() => existsSync(join(path, 'rebuilding')))
+  child.kill('SIGTERM')
+  expect(await finished).toMatchObject({ code: 0 })
+  expect(contentsOf(path)).toEqual(before)
 })
 
 test('a reader refuses format 1, and makes no table in it', () => {

@@ -1,5 +1,4 @@
 // Format 1 kept each part of a block in a table of its own, by number and then hash.
-
 import { uncompressSync } from 'snappy'
 import type { Bytes } from '../../primitives/bytes.ts'
 import { readList } from '../../primitives/rlp-decode.ts'

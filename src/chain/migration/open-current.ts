@@ -1,8 +1,10 @@
 // The ways to a chain's database. Each gives today's format, and loads the migration only if it meets an earlier one.
 import { rmSync } from 'node:fs'
+import { join } from 'node:path'
 import { GiB } from '../../runtime/units.ts'
 import type { Database, FiledDatabase } from '../../store/database.ts'
 import { openLmdb } from '../../store/lmdb.ts'
+import { lockDirectory } from '../../store/lock.ts'
 import { type Pace, removeUnfinishedRebuild } from '../../store/rebuild.ts'
 import { withTableFolders } from '../../store/table-folders.ts'
 import { openChainReader } from '../reader.ts'
@@ -45,16 +47,25 @@ export async function adoptDatabase(database: Database): Promise<FiledDatabase> 
 
 /**
  * Reads a chain that is someone else's, and changes nothing of it.
- * @param copy a folder that is ours to make and delete, for a chain in an earlier format
+ * @param scratch a folder to make and delete, for a copy of a chain in an earlier format
  */
 export async function readFolder(
   path: string,
-  copy: string,
+  scratch: string,
   pace: Pace,
 ): Promise<{ reader: ChainReader; close(): Promise<void> }> {
-  const removeCopy = (): void => rmSync(copy, { recursive: true, force: true })
-  const isOld = await holdsFormat1(path)
-  if (isOld) await (await import('./format-1.ts')).migrateCopy(path, copy, pace)
-  const reader = openChainReader(isOld ? copy : path)
-  return { reader, close: () => reader.close().finally(removeCopy) }
+  if (!(await holdsFormat1(path))) {
+    const reader = openChainReader(path)
+    return { reader, close: () => reader.close() }
+  }
+  const [lock, copy] = [await lockDirectory(scratch), join(scratch, 'chaindata')]
+  const discard = (): Promise<void> => lock.release().finally(() => rmSync(scratch, { recursive: true, force: true }))
+  try {
+    await (await import('./format-1.ts')).migrateCopy(path, copy, pace)
+    const reader = openChainReader(copy)
+    return { reader, close: () => reader.close().finally(discard) }
+  } catch (error) {
+    await discard()
+    throw error
+  }
 }

@@ -1,15 +1,10 @@
 import { measureDatabase, verifyDatabase } from '../../chain/stored/verify.ts'
 import { type ChainReader, type CommandContext, KeelsonError, toHex } from '../../plugin/index.ts'
-import { GiB, KiB, MiB } from '../../runtime/units.ts'
 import { blockNumber } from '../chain-files/block-number.ts'
 import { createProgress } from '../chain-files/progress.ts'
 import { compactChain } from './compact.ts'
 import { objectionTo, rewind } from './rewind.ts'
-
-function formatBytes(bytes: number): string {
-  const [size, unit] = bytes >= GiB ? [GiB, 'GiB'] : bytes >= MiB ? [MiB, 'MiB'] : [KiB, 'KiB']
-  return `${(bytes / size).toFixed(1)} ${unit}`
-}
+import { formatBytes, sizeReport } from './sizes.ts'
 
 function describe(chain: ChainReader): string[] {
   const { number, hash } = chain.head()
@@ -32,16 +27,10 @@ export async function verify({ openChain, stdout, log, signal }: CommandContext)
   stdout.write(`${[...describe(reader), verdict].join('\n')}\n`)
 }
 
-export async function printStats({ openChain, stdout }: CommandContext): Promise<void> {
+export async function printStats({ openChain, paths, stdout }: CommandContext): Promise<void> {
   const { reader, jobs } = await openChain({ create: false })
-  const tables = (await jobs.run(measureDatabase, undefined)).sort((a, b) => b.bytes - a.bytes)
-  const total = (field: 'entries' | 'bytes'): number => tables.reduce((sum, table) => sum + table[field], 0)
-  const row = (name: string, entries: string, size: string): string =>
-    name.padEnd(16) + entries.padStart(14) + size.padStart(14)
-  const rows = [...tables, { name: 'Total', entries: total('entries'), bytes: total('bytes') }].map(
-    ({ name, entries, bytes }) => row(name, String(entries), formatBytes(bytes)),
-  )
-  stdout.write(`${[...describe(reader), '', row('Table', 'Entries', 'Size'), ...rows].join('\n')}\n`)
+  const sizes = sizeReport(paths.chain, await jobs.run(measureDatabase, undefined))
+  stdout.write(`${[...describe(reader), '', ...sizes].join('\n')}\n`)
 }
 
 export async function compact(context: CommandContext): Promise<void> {

@@ -1,17 +1,10 @@
-import { existsSync, readdirSync, statSync } from 'node:fs'
-import { join } from 'node:path'
+import { existsSync } from 'node:fs'
 import { settleChain } from '../../chain/open.ts'
 import { type CommandContext, KeelsonError } from '../../plugin/index.ts'
 import { compactTables } from '../../store/compact.ts'
 import { dataFileIn } from '../../store/files.ts'
 import { lockDirectory } from '../../store/lock.ts'
-
-/** Of the tables, the journal and the segment files. */
-function bytesIn(path: string): number {
-  const folders = ['journal', 'blocks', 'undo'].map((name) => join(path, name)).filter((folder) => existsSync(folder))
-  const files = folders.flatMap((folder) => readdirSync(folder).map((name) => join(folder, name)))
-  return [dataFileIn(path), ...files].reduce((sum, file) => sum + statSync(file).size, 0)
-}
+import { chainBytes } from './sizes.ts'
 
 /** Empties the journal and rewrites the tables. Gives the chain's sizes in bytes. */
 export async function compactChain(context: CommandContext): Promise<{ before: number; after: number }> {
@@ -20,10 +13,10 @@ export async function compactChain(context: CommandContext): Promise<{ before: n
   if (!existsSync(dataFileIn(path))) throw new KeelsonError('NO_CHAIN', `${path} holds no database`)
   const lock = await lockDirectory(path)
   try {
-    const before = bytesIn(path)
+    const before = chainBytes(path)
     await settleChain(path, { log, clock, signal })
     await compactTables(path, { log, clock, signal })
-    return { before, after: bytesIn(path) }
+    return { before, after: chainBytes(path) }
   } finally {
     await lock.release()
   }
