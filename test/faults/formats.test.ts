@@ -13,12 +13,16 @@ import { writeArchive } from './formats/write.ts'
 import { writeKinds } from './formats/write-kinds.ts'
 
 const FORMATS = Array.from({ length: FORMAT_VERSION }, (_, index) => index + 1)
+/** How long each archive's chain is, and which parts of today's storage it leaves empty. */
+const CONTENTS = {
+  1: { blocks: 1034, unused: ['allocation', 'journal', 'missingCode'] },
+  2: { blocks: 1434, unused: ['missingCode'] },
+}
 const WRITER = process.env.KEELSON_WRITE_FORMAT
 
 if (WRITER) {
-  test('the archives are written', { timeout: 300_000 }, async () => {
-    for (const write of [writeArchive, writeKinds]) await write(await loadBuild(WRITER))
-  })
+  test("a signer's archive is written", async () => writeArchive(await loadBuild(WRITER)))
+  test('the archive of every kind is written, for a migration', async () => writeKinds(await loadBuild(WRITER)))
 }
 
 test.each(FORMATS)('a directory of format %i opens whole, and goes on', async (format) => {
@@ -28,9 +32,9 @@ test.each(FORMATS)('a directory of format %i opens whole, and goes on', async (f
   const node = await simulation.addNode({ datadir, threads: false, settings: { 'serve.nodedata': true } })
   const call = (method, ...params) => node.request({ method, params })
   const head = node.chain.head()
-  expect(verified(node.chain)).toMatchObject({ blocks: 1034, transactions: 25 })
+  expect(verified(node.chain)).toMatchObject({ blocks: CONTENTS[format].blocks, transactions: 25 })
   const unused = (await node.parts.jobs.run(measureDatabase)).filter(({ entries }) => entries === 0)
-  expect(unused.map(({ name }) => name)).toEqual(['missingCode', 'journal'])
+  expect(unused.map(({ name }) => name).sort()).toEqual(CONTENTS[format].unused)
   expect(node.parts.network.id).toBe(nodeId)
   for (const { question, answer } of answers) expect({ answer: await call(...question) }).toMatchObject({ answer })
 
