@@ -24,7 +24,7 @@ export function* inHashOrder(items: Items, nameOf: (item: number) => Bytes): Gen
       last.set(keyOf(keccak256(nameOf(item))), item)
       if (++hashed % HASHES_PER_PAUSE === 0) yield
     }
-    yield* [...last].sort(([a], [b]) => (a < b ? -1 : 1))
+    for (const key of [...last.keys()].sort()) yield [key, last.get(key) as number]
   }
 }
 

@@ -32,6 +32,8 @@ export interface AllocVisitor {
 
 const LENGTH_BYTES = 4
 const NONCE_BYTES = 8
+/** Enough for the system contracts, and small enough for Node's pool. */
+const FIRST_BYTES = 3 * KiB
 /** Memory that is not written to costs nothing, and each copy does. */
 const GROWTH = 4
 /** What is visited between two pauses: a tenth of a second's worth. */
@@ -43,7 +45,7 @@ const STEP_CODE_BYTES = 4096 * KiB
  * Each is its slots' length, its slots, and then its address, nonce, balance and code. The last of any duplicates wins.
  */
 export class PackedAlloc {
-  private bytes = Buffer.allocUnsafe(KiB)
+  private bytes = Buffer.allocUnsafe(FIRST_BYTES)
   /** Where the account that is being added starts. */
   private open = 0
   private length = LENGTH_BYTES
@@ -52,7 +54,8 @@ export class PackedAlloc {
   static of(accounts: readonly GenesisAccount[]): PackedAlloc {
     const versions = new Map<Key, GenesisAccount[]>()
     for (const account of accounts) {
-      versions.set(keyOf(account.address), [...(versions.get(keyOf(account.address)) ?? []), account])
+      const key = keyOf(account.address)
+      if (!versions.get(key)?.push(account)) versions.set(key, [account])
     }
     const packed = new PackedAlloc()
     for (const all of versions.values()) {

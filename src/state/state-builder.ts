@@ -19,14 +19,15 @@ export class StateBuilder {
     this.diff.leaves.set(owner, key, value)
   }
 
-  /** Gives the account with its storage root. */
-  addAccount(key: Key, { nonce, balance, codeHash }: Omit<Account, 'storageRoot'>, code?: Bytes): Account {
+  /** Gives the account as it is stored, with its storage root. */
+  addAccount(key: Key, { nonce, balance, codeHash }: Omit<Account, 'storageRoot'>, code?: Bytes): Bytes {
     const account = { nonce, balance, storageRoot: this.storage?.finish() ?? EMPTY_TRIE_ROOT, codeHash }
     this.storage = undefined
     this.accounts.add(key, encodeAccount(account))
-    this.diff.leaves.set('', key, packAccount(account))
+    const packed = packAccount(account)
+    this.diff.leaves.set('', key, packed)
     if (code?.length) this.diff.codes.set(keyOf(codeHash), code)
-    return account
+    return packed
   }
 
   /** Gives the root. The last nodes are still to be taken. */

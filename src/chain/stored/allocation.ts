@@ -14,7 +14,7 @@ import {
 import { EMPTY_TRIE_ROOT } from '../../primitives/keccak.ts'
 import { readList } from '../../primitives/rlp-decode.ts'
 import { encodeRlp } from '../../primitives/rlp-encode.ts'
-import { type AccountChange, packAccount, unpackAccount } from '../../state/changes.ts'
+import { type AccountChange, unpackAccount } from '../../state/changes.ts'
 import { unpackSlot } from '../../state/leaf.ts'
 import { hashedKey } from '../../state/source.ts'
 import { StateBuilder } from '../../state/state-builder.ts'
@@ -50,9 +50,9 @@ export class AllocationRows {
     this.add(owner, key, [trimLeadingZeros(slot), value])
   }
 
-  addAccount(key: Key, address: Address, account: Account): void {
+  addAccount(key: Key, address: Address, packed: Bytes): void {
     this.close(key)
-    this.add('', key, [address, packAccount(account)])
+    this.add('', key, [address, packed])
   }
 
   finish(): void {
