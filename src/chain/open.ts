@@ -22,7 +22,7 @@ import { adoptDatabase, openFolder } from './migration/open-current.ts'
 import { StoredChain } from './reader.ts'
 import { RecentChain } from './recent/recent-chain.ts'
 import { RecentWriter } from './recent/recent-writer.ts'
-import { type ChainStore, openChainStore } from './stored/chain-store.ts'
+import { type ChainStore, openChainStore, recoverJournal } from './stored/chain-store.ts'
 import { type AnyGenesis, discardingGenesis, updatingGenesis, writingGenesis } from './stored/genesis.ts'
 import { adoptRules } from './stored/rulebooks.ts'
 import type { Workers } from './threads/workers.ts'
@@ -126,7 +126,7 @@ export async function settleChain(path: string, pace: Pace): Promise<void> {
 async function settleGenesis(store: ChainStore, options: ChainOptions): Promise<void> {
   const { genesis, defaultGenesis, path, runSteps = async (_, steps) => runAtOnce(steps) } = options
   if (store.meta.holdsChain()) {
-    store.journal.recover(store.meta.get('journalStart'))
+    recoverJournal(store)
     return genesis && runSteps('Checking the genesis', updatingGenesis(store, genesis))
   }
   if (store.allocation.isUnfinished) await runSteps('Discarding an unfinished genesis', discardingGenesis(store))
@@ -136,7 +136,7 @@ async function settleGenesis(store: ChainStore, options: ChainOptions): Promise<
   const first = genesis ?? (await defaultGenesis?.())
   if (!first) throw new KeelsonError('NO_CHAIN', 'the data directory holds no chain: run `keelson init GENESIS.json`')
   await runSteps('Writing the genesis', writingGenesis(store, first, path === undefined ? 0 : randomInt(2 ** 30)))
-  store.journal.recover(0)
+  recoverJournal(store)
 }
 
 function settleKind(store: ChainStore, options: ChainOptions): void {

@@ -109,17 +109,19 @@ export class Journal {
    * Makes this the writer. A crash may have left whole records that were not published, and then a torn one. The first
    * may have been reported, so they stay.
    * @param start where the records that are still needed begin
+   * @param known a position that it is known to have reached. Undefined if it may never have been started
    */
-  recover(start: number): void {
+  recover(start: number, known?: number): void {
     const published = this.publishedEnd()
     this.listFiles()
     let end = Math.max(start, published)
     for (let record = this.recordAt(end); record && this.isWhole(record); record = this.recordAt(end)) end = record.end
-    if (this.bytesFrom(end) < 0 && end > start) throw damaged(`its journal is cut short before byte ${end}`)
+    if ((this.bytesFrom(end) < 0 && (end > start || known !== undefined)) || end < (known ?? 0))
+      throw damaged(`its journal is cut short before byte ${Math.max(end, known ?? 0)}`)
     if (this.files.some((file) => file.start > end)) throw damaged(`the journal's record at ${end} is garbled`)
     this.tail = { end, flushed: end }
     if (this.bytesFrom(end) > 0) this.rollBack()
-    if (this.files.length === 0 || this.bytesFrom(end) < 0) this.startFile()
+    if (this.bytesFrom(end) < 0) this.startFile()
     else if (end !== published) this.publish()
   }
 
@@ -158,6 +160,8 @@ export class Journal {
       this.folder.write(nameOf(end), 0, [])
       this.files.push({ start: end, name: nameOf(end) })
     }
+    // The writer reads its own records too, perhaps after a flush has deleted their file.
+    this.folder.read(nameOf(end), 0, 0)
     this.publish()
   }
 

@@ -19,8 +19,8 @@ export class Segments {
   private readonly folder: Folder
   /** What the write in progress has added to each file. */
   private readonly appended = new Map<string, Span>()
-  /** What the last write added, and whether its commit then failed. */
-  private last = { spans: new Map<string, Span>(), hasFailed: false }
+  /** What writes that failed have left at the ends of files. */
+  private readonly wasted = new Map<string, Span>()
 
   constructor(folder: Folder) {
     this.folder = folder
@@ -31,7 +31,8 @@ export class Segments {
     const name = nameFor(number)
     let span = this.appended.get(name)
     if (!span) {
-      const [size, failed] = [this.folder.size(name), this.last.hasFailed ? this.last.spans.get(name) : undefined]
+      const [size, failed] = [this.folder.size(name), this.wasted.get(name)]
+      this.wasted.delete(name)
       // So that a commit which fails again and again does not fill the disk.
       const from = failed?.to === size ? failed.from : size
       if (from < size) this.folder.truncate(name, from)
@@ -54,16 +55,17 @@ export class Segments {
     this.folder.release(nameFor(number))
   }
 
-  /** Before the table's commit. */
-  flush(): void {
-    for (const name of this.appended.keys()) this.folder.flush(name)
-    this.last = { spans: new Map(this.appended), hasFailed: false }
+  /**
+   * Before the table's commit. Call what it gives if that commit fails: the lock is gone by then, so it is the next write
+   * that takes back the room.
+   */
+  flush(): () => void {
+    const spans = [...this.appended]
+    for (const [name] of spans) this.folder.flush(name)
     this.endWrite()
-  }
-
-  /** If the commit after `flush` failed. The lock is gone by then, so the next write takes back the room. */
-  disown(): void {
-    this.last.hasFailed = true
+    return () => {
+      for (const [name, span] of spans) this.wasted.set(name, span)
+    }
   }
 
   /** Instead of `flush`. */
@@ -71,7 +73,6 @@ export class Segments {
     try {
       for (const [name, { from }] of this.appended) this.folder.truncate(name, from)
     } finally {
-      this.last.spans.clear()
       this.endWrite()
     }
   }

@@ -1,4 +1,6 @@
 // The journal, its layers and their flushes, against a chain maker that keeps everything.
+import { readdirSync, rmSync, truncateSync } from 'node:fs'
+import { join } from 'node:path'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { openChain } from '../../src/chain/open.ts'
 import { openChainReader } from '../../src/chain/reader.ts'
@@ -202,4 +204,18 @@ test('side blocks alone do not make the journal grow without bound', async () =>
   expect(end - start).toBeLessThan(2.2 * TINY_CACHE)
   expect(await writer.setHead({ head: siblings[0].header.hash })).toBeUndefined()
   expect(verified(reader)).toMatchObject({ blocks: 2, transactions: 2 })
+})
+
+test.each([
+  ['deleted', (journal) => rmSync(journal, { recursive: true })],
+  ['emptied', (journal) => readdirSync(journal).map((name) => truncateSync(join(journal, name)))],
+])('a journal that is %s is damage, and not a chain that ends earlier', async (_, lose) => {
+  const maker = new ChainMaker()
+  const path = temporaryFolder()
+  const { reader, writer, close } = await open({ path, genesis: maker.genesis, cacheBytes: TINY_CACHE })
+  for (const { raw } of maker.extend(30, { transactions: 2 })) await writer.importBlocks([raw])
+  expect(flushedUpTo(reader)).toBeGreaterThan(0)
+  await close()
+  lose(join(path, 'journal'))
+  await expect(open({ path })).rejects.toMatchObject({ code: 'DAMAGED' })
 })

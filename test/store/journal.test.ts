@@ -109,6 +109,19 @@ test('a reader goes on reading a file that a flush has deleted', () => {
   expect(namesIn(writerIn(path, end), end)).toEqual(['b'])
 })
 
+test('so does the writer, which has never read that file', () => {
+  const path = temporaryFolder()
+  const writer = writerIn(path)
+  const records = ['a', 'b', 'c'].map((name) => {
+    writer.startFile()
+    const record = add(writer, name)
+    writer.commit()
+    return record
+  })
+  new Journal(folderIn(path)).forgetBefore(records[2].start, { deletes: true })
+  expect(writer.checkedBulk(records[1])).toEqual(Buffer.alloc(50, 'b'))
+})
+
 test('segments are dropped whole, never that of the genesis, and writes that fail do not pile up', () => {
   const segments = new Segments(folderIn(temporaryFolder()))
   const numbers = [0, 1, SEGMENT_BLOCKS, SEGMENT_BLOCKS + 1]
@@ -120,8 +133,8 @@ test('segments are dropped whole, never that of the genesis, and writes that fai
   expect(segments.size()).toEqual(size)
   for (let tries = 0; tries < 3; tries++) {
     segments.append(1, [Buffer.alloc(100)])
-    segments.flush()
-    segments.disown()
+    const disown = segments.flush()
+    disown()
   }
   expect(segments.size().bytes).toBe(size.bytes + 100)
   const held = () =>

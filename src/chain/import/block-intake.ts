@@ -27,12 +27,12 @@ export interface Context {
 export class BlockIntake {
   private readonly context: Context
   private readonly chain: StoredChain
-  private readonly journal: RecentWriter
+  private readonly writer: RecentWriter
 
-  constructor(context: Context, journal: RecentWriter) {
+  constructor(context: Context, writer: RecentWriter) {
     this.context = context
     this.chain = context.chain
-    this.journal = journal
+    this.writer = writer
   }
 
   /** Sorts an input into a block to be checked, the header of one that has been, or a refusal. */
@@ -71,14 +71,14 @@ export class BlockIntake {
       if (parentLayer && execution) {
         const contents = { parent: parentLayer, block: header, diff: execution.diff }
         return {
-          layer: this.journal.addLayer(
+          layer: this.writer.addLayer(
             { ...contents, transactions: transactions.map(({ hash }) => keyOf(hash)) },
             record,
           ),
         }
       }
       // A follower may still have to revert a block that ran under other rules, so that keeps its results.
-      if (!chain.rawReceipts(header.hash)) this.journal.addBlock(record)
+      if (!chain.rawReceipts(header.hash)) this.writer.addBlock(record)
       return {}
     } catch (error) {
       return { refused: reasonFor(error, header) }
@@ -88,13 +88,13 @@ export class BlockIntake {
   /** Checks and executes a stored block that has not been executed under today's rules. */
   addAgain(header: Header, parent: Header): Reason | undefined {
     const next = this.recheck(stored(this.chain.rawBlock(header.hash), `block ${header.number}`))
-    return 'kind' in next ? next : this.add(next, parent, this.layerAfter(parent)).refused
+    return 'kind' in next ? next : this.add(next, parent, this.ensureLayer(parent)).refused
   }
 
-  /** The layer of a block that has been executed. If it has been flushed or cut off, undo records make it again. */
-  layerAfter(header: Header): Layer {
-    const { chain, journal } = this
-    const { from, steps } = routeTo(chain, header, journal.anchor, (block) => journal.layerOf(block))
+  /** The layer of a block that has been executed. If it has been flushed or cut off, undo records make it, and those on the way, again. */
+  ensureLayer(header: Header): Layer {
+    const { chain, writer } = this
+    const { from, steps } = routeTo(chain, header, writer.anchor, (block) => writer.layerOf(block))
     let layer = from
     for (const step of steps) {
       const { stateRoot } = stored(chain.header(layer.block.hash), `block ${layer.block.number}`)
@@ -103,7 +103,7 @@ export class BlockIntake {
       verifyReplay(state, step.result)
       const applied = step.block === step.result ? chain.record(step.block.hash) : undefined
       const transactions = applied ? transactionHashesOf(applied) : []
-      layer = journal.addLayer({ parent: layer, block: step.result, diff: state.diff, transactions })
+      layer = writer.addLayer({ parent: layer, block: step.result, diff: state.diff, transactions })
     }
     return layer
   }
@@ -117,7 +117,7 @@ export class BlockIntake {
       const parentHash = chain.header(id.hash)?.parentHash
       if (parentHash && doomed.has(keyOf(parentHash))) doomed.set(keyOf(id.hash), idOf(id))
     }
-    this.journal.drop([...doomed.values()].filter(({ hash }) => chain.record(hash)?.status !== 'executed'))
+    this.writer.drop([...doomed.values()].filter(({ hash }) => chain.record(hash)?.status !== 'executed'))
   }
 
   private recheck(raw: Bytes): SignedBlock | Reason {

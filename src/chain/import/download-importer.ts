@@ -33,14 +33,14 @@ export class DownloadImporter {
   private readonly store: ChainStore
   private readonly chain: StoredChain
   private readonly engine: ConsensusEngine
-  private readonly journal: RecentWriter
+  private readonly writer: RecentWriter
   private readonly onCommit: (commit: Commit) => void
 
-  constructor({ chain, engine }: Context, journal: RecentWriter, onCommit: (commit: Commit) => void) {
+  constructor({ chain, engine }: Context, writer: RecentWriter, onCommit: (commit: Commit) => void) {
     this.store = chain.store
     this.chain = chain
     this.engine = engine
-    this.journal = journal
+    this.writer = writer
     this.onCommit = onCommit
   }
 
@@ -149,7 +149,7 @@ export class DownloadImporter {
     if (starts && (chain.head().number > 0 || chain.oldestState() > 0)) {
       throw new KeelsonError('HAS_STATE', 'only a chain that has executed no blocks can download its state')
     }
-    this.journal.settle()
+    this.writer.settle()
     return store.write(() => {
       if (starts) {
         store.meta.set('historyHead', 0)

@@ -45,18 +45,18 @@ const MAX_EXTRA_PRUNED_BLOCKS = 256
 export class Importer {
   private readonly context: Context
   private readonly chain: StoredChain
-  private readonly journal: RecentWriter
+  private readonly writer: RecentWriter
   private readonly intake: BlockIntake
   private readonly options: WriteOptions
   private readonly onCommit: (commit: Commit) => void
   /** It never falls, since the flush thread may be dropping blocks by a head that has since gone back. */
   private oldestFork = 0
 
-  constructor(context: Context, journal: RecentWriter, options: WriteOptions, onCommit: (commit: Commit) => void) {
+  constructor(context: Context, writer: RecentWriter, options: WriteOptions, onCommit: (commit: Commit) => void) {
     this.context = context
     this.chain = context.chain
-    this.journal = journal
-    this.intake = new BlockIntake(context, journal)
+    this.writer = writer
+    this.intake = new BlockIntake(context, writer)
     this.options = options
     this.onCommit = onCommit
   }
@@ -92,14 +92,14 @@ export class Importer {
     const pending: Pending = { stored: [] }
     let result: T
     try {
-      result = this.journal.commit(() => {
+      result = this.writer.commit(() => {
         this.oldestFork = Math.max(this.oldestFork, this.chain.history().oldestFork)
         return work(pending)
       })
     } catch (error) {
       throw asDamage(error, 'a record')
     }
-    this.onCommit({ stored: pending.stored, update: pending.update, backlog: this.journal.backlog })
+    this.onCommit({ stored: pending.stored, update: pending.update, backlog: this.writer.backlog })
     return result
   }
 
@@ -125,7 +125,7 @@ export class Importer {
       // A side block is judged against the head, which must move first.
       if (!extendsHead && tip !== branch.fork) break
       if ('block' in next) {
-        refused = extendsHead ? this.intake.add(next, tip, this.intake.layerAfter(tip)).refused : this.addSide(next)
+        refused = extendsHead ? this.intake.add(next, tip, this.intake.ensureLayer(tip)).refused : this.addSide(next)
         if (refused) break
         pending.stored.push(idOf(header))
         tally.transactions += next.block.transactions.length
@@ -149,7 +149,7 @@ export class Importer {
     if (parent.number < chain.oldestState()) return tooDeep(header, chain.oldestState())
     if (parent.number < this.oldestFork) return beforeKeptBlocks(header, this.oldestFork)
     const runs = (chain.isCanonical(parent) || this.hasRun(parent)) && chain.states.isRecent(parent)
-    return intake.add(next, parent, runs ? intake.layerAfter(parent) : undefined).refused
+    return intake.add(next, parent, runs ? intake.ensureLayer(parent) : undefined).refused
   }
 
   /** Takes the head to any stored block, or leaves it where it was. */
@@ -189,7 +189,7 @@ export class Importer {
     const reverted = Array.from({ length: old - fork.number }, (_, i) =>
       expectDefined(chain.locate(old - i), 'a block'),
     )
-    this.journal.setHead(this.intake.layerAfter(head), { safe, finalized, oldestState })
+    this.writer.setHead(this.intake.ensureLayer(head), { safe, finalized, oldestState })
     if (reverted.length + blocks.length > 0) pending.update = { reverted, applied: blocks.map(idOf), head: idOf(head) }
   }
 

@@ -112,6 +112,7 @@ function write(store: ChainStore, recent: RecentChain, { cut, layerId }: FlushPl
   if (last) for (const marker of ['safe', 'finalized'] as const) meta.set(marker, last[marker])
   meta.set('head', top.block.number)
   meta.set('layer', layerId)
+  meta.set('journalReached', recent.extent.end)
   meta.set('journalStart', cut)
 }
 

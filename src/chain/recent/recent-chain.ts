@@ -14,6 +14,7 @@ export interface Course {
   readonly applied: readonly Layer[]
 }
 
+/** Most layers apply a block. One with a lower number than the layer before it undoes that layer's block. */
 export function courseTo({ trail, depth }: Layer): Course {
   let junction = (trail[0] as Layer).block.number
   const applied: Layer[] = []
@@ -31,7 +32,8 @@ export interface RecentHead extends HeadState, Course {
 
 /**
  * The part of the chain that is in the journal, as one thread knows it. Whenever that thread's view of the tables moves
- * on, this reads the journal from where the tables end, so the two always make one chain.
+ * on, this reads the journal from where the tables end, so the two always make one chain. Every getter checks for that
+ * first, so it may read files.
  */
 export class RecentChain {
   private readonly store: ChainStore

@@ -5,7 +5,7 @@ import type { StateDiff } from '../../state/diff.ts'
 import { encodeLayer } from '../../state/layer-codec.ts'
 import { descendsFrom, type Layer } from '../../state/layer-tree.ts'
 import type { BlockRecord } from '../stored/block-record.ts'
-import type { ChainStore } from '../stored/chain-store.ts'
+import { type ChainStore, recoverJournal } from '../stored/chain-store.ts'
 import { flush } from './flush.ts'
 import { type Backlog, FlushPolicy } from './flush-policy.ts'
 import type { RecentChain } from './recent-chain.ts'
@@ -42,7 +42,7 @@ export class RecentWriter {
     this.policy = new FlushPolicy(recent, flushBytes)
     this.flushBytes = flushBytes
     this.salt = store.meta.get('layerSalt')
-    store.journal.recover(store.meta.get('journalStart'))
+    recoverJournal(store)
     store.database.refresh()
   }
 

@@ -96,7 +96,9 @@ export class ServedStates {
   private nodesBeforeTables(): NodesByHash {
     const { root } = this.recent.layers
     const oldest = this.recentHeaders().at(-1) as Header
-    if (oldest.number >= root.block.number) return new Map()
+    // After a deep reorg, the branch that the tables are on may have expired.
+    const isReachable = (this.recent.head?.junction ?? root.block.number) >= this.chain.oldestState()
+    if (oldest.number >= root.block.number || !isReachable) return new Map()
     return this.cached(keyOf(root.block.hash) + keyOf(oldest.hash), (nodes) => {
       const { steps } = routeTo(this.chain, oldest, root, (block) => (block.equals(root.block.hash) ? root : undefined))
       const state = new BlockState(this.store.state, this.store.state.storedRoot())

@@ -48,15 +48,26 @@ export function openChainStore(database: FiledDatabase): ChainStore {
   }
 }
 
+/** For whoever holds the folder's lock, before the journal is read or written. It starts one if there has been none. */
+export function recoverJournal(store: ChainStore): void {
+  const { journal, meta } = store
+  const [start, reached] = [meta.get('journalStart'), meta.find('journalReached')]
+  journal.recover(start, reached)
+  if (reached === undefined) store.write(() => meta.set('journalReached', start))
+}
+
 function writeWithSegments<T>(database: FiledDatabase, segments: readonly Segments[], work: () => T): T {
-  let isFlushed = false
+  const disowners: (() => void)[] = []
+  const disown = (): void => {
+    for (const disowner of disowners.splice(0)) disowner()
+  }
   try {
     return database.writeMany(() => {
-      isFlushed = false
+      // It may be a second run.
+      disown()
       try {
         const result = work()
-        for (const files of segments) files.flush()
-        isFlushed = true
+        for (const files of segments) disowners.push(files.flush())
         return result
       } catch (error) {
         for (const files of segments) files.rollBack()
@@ -64,7 +75,7 @@ function writeWithSegments<T>(database: FiledDatabase, segments: readonly Segmen
       }
     })
   } catch (error) {
-    if (isFlushed) for (const files of segments) files.disown()
+    disown()
     throw error
   }
 }

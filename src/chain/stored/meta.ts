@@ -21,6 +21,8 @@ export type Marker =
   | 'oldestState'
   /** The position in the journal up to which it has been flushed. */
   | 'journalStart'
+  /** A position that the journal has reached, so that one which is lost is not taken for an empty one. */
+  | 'journalReached'
   /** The ID of the last layer that was flushed. */
   | 'layer'
   | 'layerSalt'
