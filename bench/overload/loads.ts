@@ -20,7 +20,7 @@ const batchOf = (count: number, method: string, ...rest: unknown[]): string =>
 const BLOCKS = batchOf(1000, 'eth_getBlockByNumber', true)
 const RECEIPTS = batchOf(20, 'eth_getBlockReceipts')
 const HEAVY_CALL = callText('eth_call', { to: toHex(BURNER.address) }, 'latest')
-const TRACE = callText('debug_traceCall', { to: toHex(BURNER.address), gas: toQuantity(2_000_000) }, 'latest')
+const TRACE = callText('debug_traceCall', { to: toHex(BURNER.address), gas: toQuantity(1_000_000) }, 'latest')
 const LOGS = callText('eth_getLogs', { fromBlock: '0x1', toBlock: toQuantity(STORED_BLOCKS) })
 
 export const LOADS: Readonly<Record<string, Load>> = {

@@ -1,4 +1,5 @@
 import { type MessagePort, Worker, type WorkerOptions } from 'node:worker_threads'
+import type { Tally } from './thread-memory.ts'
 import type { Answer, Assignment, ThreadData } from './thread-messages.ts'
 
 export interface ThreadRecipe {
@@ -24,9 +25,9 @@ export class PoolThread {
   private readonly stop = new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT))
   state: 'starting' | 'idle' | 'busy' | 'ending' = 'starting'
 
-  constructor({ file, setup, isBackground, resourceLimits, onPort }: ThreadRecipe, events: ThreadEvents) {
+  constructor({ file, setup, isBackground, resourceLimits, onPort }: ThreadRecipe, tally: Tally, events: ThreadEvents) {
     this.worker = new Worker(file, {
-      workerData: { setup, stop: this.stop, isBackground } satisfies ThreadData,
+      workerData: { setup, stop: this.stop, tally, isBackground } satisfies ThreadData,
       // Flags such as --input-type or a test runner's loader are not for these threads.
       execArgv: process.execArgv.filter((flag) => flag.startsWith('--cpu-prof')),
       resourceLimits,

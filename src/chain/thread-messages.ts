@@ -4,6 +4,7 @@ import { copyOf } from '../primitives/bytes.ts'
 import type { WireError } from '../runtime/wire-error.ts'
 import type { HeadMoveOptions } from './head-move.ts'
 import type { Commit } from './importer.ts'
+import type { Tally } from './thread-memory.ts'
 import type { WriteGate } from './write-gate.ts'
 
 /** What a thread is started with. Only the chain and draft threads have `writes` and the fields after it. */
@@ -55,6 +56,7 @@ export interface ThreadData {
   readonly setup: unknown
   /** One shared number, which is not zero while the job in hand is to stop. */
   readonly stop: Int32Array
+  readonly tally: Tally
   /** It gives way to the node's other threads. */
   readonly isBackground: boolean | undefined
 }
@@ -64,9 +66,12 @@ export interface Assignment {
   /** The job is to stop unless it proves brief. */
   readonly isTrial: boolean
   readonly isStoppable: boolean
+  readonly isForClient: boolean
 }
 
 export interface Answer {
+  /** By the thread's own measure, which leaves out any wait for the main thread. */
+  readonly usedMs: number
   /** A job that was stopped has none. */
   readonly reply?: ArrayBuffer | JobReply
   /** The thread failed to load a module, and would never try again. */

@@ -36,6 +36,8 @@ interface Task extends QueuedJob {
 
 interface Slot {
   readonly thread: PoolThread
+  /** In the tally. */
+  readonly place: number
   running?: { readonly task: Task; readonly startMs: number; readonly isLong: boolean } | undefined
   /** Ends the job's time, its grace, or the thread's idleness. */
   timer?: Timer | undefined
@@ -61,6 +63,7 @@ export class ThreadPool implements JobRunner {
   private readonly clock: Clock
   private readonly queue: JobQueue<Task>
   private readonly slots = new Set<Slot>()
+  private readonly tally: Int32Array
   private nextStartMs = 0
   private closed = false
 
@@ -68,6 +71,7 @@ export class ThreadPool implements JobRunner {
     this.options = options
     this.clock = options.clock ?? backgroundClock
     this.queue = new JobQueue(this.clock)
+    this.tally = new Int32Array(new SharedArrayBuffer(options.maxThreads * Int32Array.BYTES_PER_ELEMENT))
   }
 
   run<Input, Output>({ module, name }: Job<Input, Output>, input: Input, options: JobOptions = {}): Promise<Output> {
@@ -162,9 +166,9 @@ export class ThreadPool implements JobRunner {
   private assign(slot: Slot, task: Task, mayRunLong: boolean): void {
     const { signal, timeoutMs = Number.POSITIVE_INFINITY } = task.options
     const isOwn = task.client === NODE
-    const isStoppable = !isOwn || signal !== undefined || Number.isFinite(timeoutMs)
+    const isStoppable = signal !== undefined || Number.isFinite(timeoutMs)
     try {
-      slot.thread.assign({ request: task.request(), isTrial: !isOwn && !mayRunLong, isStoppable })
+      slot.thread.assign({ request: task.request(), isTrial: !isOwn && !mayRunLong, isStoppable, isForClient: !isOwn })
     } catch (error) {
       task.reject(error)
       return
@@ -192,16 +196,22 @@ export class ThreadPool implements JobRunner {
 
   private startThread(): void {
     let hasStarted = false
+    const place = this.tally.findIndex((_, index) => this.count((slot) => slot.place === index) === 0)
     try {
       const slot: Slot = {
-        thread: new PoolThread(this.options, {
-          ready: () => {
-            hasStarted = true
-            this.release(slot)
+        place,
+        thread: new PoolThread(
+          this.options,
+          { cells: this.tally, place },
+          {
+            ready: () => {
+              hasStarted = true
+              this.release(slot)
+            },
+            answered: (answer) => this.finish(slot, answer),
+            ended: (cause, wasAsked) => this.remove(slot, cause, { hasStarted, wasAsked }),
           },
-          answered: (answer) => this.finish(slot, answer),
-          ended: (cause, wasAsked) => this.remove(slot, cause, { hasStarted, wasAsked }),
-        }),
+        ),
       }
       this.slots.add(slot)
     } catch (error) {
@@ -209,9 +219,8 @@ export class ThreadPool implements JobRunner {
     }
   }
 
-  private finish(slot: Slot, { reply, isSpoilt }: Answer): void {
-    const { task, startMs } = slot.running as NonNullable<Slot['running']>
-    const usedMs = this.clock.monotonic() - startMs
+  private finish(slot: Slot, { reply, isSpoilt, usedMs }: Answer): void {
+    const { task } = slot.running as NonNullable<Slot['running']>
     this.queue.charge(task.client, usedMs)
     task.options.usual?.note(reply ? usedMs : Math.max(usedMs, LONG_JOB_MS))
     if (!reply && !task.isSettled) this.queue.addLong(task)
@@ -246,6 +255,7 @@ export class ThreadPool implements JobRunner {
   ): void {
     const { running, timer } = slot
     this.slots.delete(slot)
+    this.tally[slot.place] = 0
     timer?.cancel()
     running?.task.reject(this.closed ? stopped() : failedIn(running.task, cause))
     if (this.closed) return

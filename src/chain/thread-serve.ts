@@ -1,4 +1,5 @@
 // A worker's side of its pool.
+
 import { getPriority, setPriority } from 'node:os'
 import { parentPort, workerData } from 'node:worker_threads'
 import { lengthGauge, watchThread } from '../runtime/checkpoint.ts'
@@ -6,6 +7,7 @@ import { expectDefined, KeelsonError } from '../runtime/errors.ts'
 import { isLoadFailure } from '../runtime/loading.ts'
 import { toWireError } from '../runtime/wire-error.ts'
 import type { Commit } from './importer.ts'
+import { gatherer, releaseGathered } from './thread-memory.ts'
 import {
   type Answer,
   type Assignment,
@@ -19,7 +21,9 @@ import {
 const BACKGROUND_NICENESS = 5
 const MAX_NICENESS = 19
 
-const { setup, stop, isBackground }: ThreadData = workerData
+type Outcome = Omit<Answer, 'usedMs'>
+
+const { setup, stop, tally, isBackground }: ThreadData = workerData
 
 export const threadSetup: unknown = setup
 
@@ -34,23 +38,23 @@ function giveWay(): void {
 
 /** Answers the pool's requests one at a time. `finish` follows each job, and gives the commits that it made. */
 export function serveJobs(run: (request: JobRequest) => Promise<unknown>, finish: () => Commit[]): void {
-  async function answer({ request, isTrial, isStoppable }: Assignment): Promise<Answer> {
+  async function answer({ request, isTrial, isStoppable, isForClient }: Assignment): Promise<Outcome> {
     const provesLong = isTrial ? lengthGauge() : undefined
     let isInterrupted = false
     function watch(gas: number): void {
       isInterrupted ||= Atomics.load(stop, 0) !== 0 || provesLong?.(gas) === true
       if (isInterrupted) throw new KeelsonError('INTERRUPTED', 'the job was interrupted')
     }
-    watchThread(isTrial || isStoppable ? watch : undefined)
+    watchThread(isForClient || isStoppable ? watch : undefined, isForClient ? gatherer(tally) : undefined)
     const outcome = await run(unpackRequest(request)).then(
       (output) => ({ output }),
       (error: unknown) => ({ error }),
     )
-    watchThread(undefined)
+    watchThread()
     const commits = finish()
     // A job may have caught the interruption, so what it gave means nothing.
     if (isInterrupted) return {}
-    const failed = (error: unknown): Answer => ({
+    const failed = (error: unknown): Outcome => ({
       reply: packReply({ failure: toWireError(error), commits }),
       isSpoilt: isLoadFailure(error),
     })
@@ -63,10 +67,12 @@ export function serveJobs(run: (request: JobRequest) => Promise<unknown>, finish
   }
 
   const port = expectDefined(parentPort ?? undefined, 'the port to the pool')
-  port.on('message', async (assignment: Assignment) => {
-    const message = await answer(assignment)
+  async function serve(assignment: Assignment): Promise<void> {
+    const startMs = performance.now()
+    const message: Answer = { ...(await answer(assignment)), usedMs: performance.now() - startMs }
     port.postMessage(message, message.reply instanceof ArrayBuffer ? [message.reply] : [])
-  })
+  }
+  port.on('message', (assignment: Assignment) => serve(assignment).then(() => releaseGathered(tally)))
   if (isBackground) giveWay()
   port.postMessage('ready')
 }

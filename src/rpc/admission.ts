@@ -1,6 +1,6 @@
 import type { Client, UsualTime } from '../runtime/fair-queue.ts'
 import { KiB } from '../runtime/units.ts'
-import { answer, MAX_VALUES } from './envelope.ts'
+import { answer, failure, MAX_BATCH_CALLS, MAX_VALUES } from './envelope.ts'
 import { limitExceeded, RpcError } from './errors.ts'
 import { countValues } from './json-size.ts'
 import { JsonText } from './json-text.ts'
@@ -10,6 +10,9 @@ import type { Holding } from './types.ts'
 /** About what a parsed value takes, and how much text is parsed in a millisecond. */
 const VALUE_BYTES = 64
 const PARSED_BYTES_PER_MS = 100 * KiB
+/** A guess at what a batch asks for, by its values. It puts those that have begun before those that have not. */
+const MS_PER_VALUE = 0.05
+const VALUES_OF_ONE_CALL = 32
 /** A first call that is this quick runs in the turn that parsed it. */
 const QUICK_MS = 0.5
 /** A call that has run may have changed something, so a reply this short is sent whatever the room. */
@@ -31,6 +34,22 @@ export interface Admission {
 }
 
 type Dispatch = (method: string, params: readonly unknown[]) => Promise<unknown>
+
+const hasPlainId = (call: { id?: unknown } | null): boolean =>
+  typeof call?.id === 'string' || Number.isSafeInteger(call?.id)
+
+/** Refuses every call of a usual batch, for a tenth of what reading it properly costs. */
+function refuseBatch(request: string, refusal: RpcError): string | undefined {
+  try {
+    const calls: unknown = JSON.parse(request)
+    if (!Array.isArray(calls) || calls.length === 0 || calls.length > MAX_BATCH_CALLS || !calls.every(hasPlainId))
+      return undefined
+    const [before, after] = failure('ID', refusal).split('ID', 2)
+    return `[${calls.map(({ id }) => `${before}${JSON.stringify(id)}${after}`).join(',')}]`
+  } catch {
+    return undefined
+  }
+}
 
 /**
  * Answers a request in its client's turns, and within the memory that all share. Once a call of a batch is refused, so
@@ -77,9 +96,14 @@ export async function answerInTurn(
     return json
   }
 
-  await turns.wait(client, { ms: request.length / PARSED_BYTES_PER_MS })
+  const values = countValues(request, MAX_VALUES)
+  const batchMs = request.startsWith('[') ? MS_PER_VALUE * Math.max(0, values - VALUES_OF_ONE_CALL) : 0
+  const isGranted = await turns.ask(client, { ms: batchMs + request.length / PARSED_BYTES_PER_MS })
   if (holding.isClosed) return undefined
-  hold(VALUE_BYTES * countValues(request, MAX_VALUES), false)
+  if (isGranted) hold(VALUE_BYTES * values, false)
+  else refusal = NO_TURN
+  const refused = refusal && batchMs > 0 && values <= MAX_VALUES && refuseBatch(request, refusal)
+  if (refused) return refused
   try {
     return await answer(request, run)
   } finally {

@@ -1,3 +1,4 @@
+import { collectGarbageOver } from '../runtime/garbage.ts'
 import type { Clock } from '../runtime/clock.ts'
 import { KiB, MiB, SECOND_MS } from '../runtime/units.ts'
 import type { Holding } from './types.ts'
@@ -12,6 +13,9 @@ export const LARGE_FLIGHT_BYTES = 64 * MiB
 const OLDEST_FLIGHT_BYTES = 96 * MiB
 /** When room is short, a connection that has kept the node waiting this long loses its place. */
 export const STALL_MS = 5 * SECOND_MS
+const MAX_GARBAGE_BYTES = 64 * MiB
+/** The heap is looked at each time that this much has been let go. */
+const GARBAGE_CHECK_BYTES = 16 * MiB
 const SWEEP_MS = 100
 
 /** The one bound on what callers make the node hold. It can be passed by the last thing that it admitted. */
@@ -21,6 +25,7 @@ export class FlightMemory {
   private readonly holders = new Set<Account>()
   /** Oldest first. */
   private readonly large = new Set<Account>()
+  private releasedBytes = 0
   private nextSweepMs = 0
 
   constructor(clock: Clock) {
@@ -45,6 +50,10 @@ export class FlightMemory {
     else this.holders.delete(account)
     if (account.bytes > SMALL_HOLDING_BYTES) this.large.add(account)
     else this.large.delete(account)
+    this.releasedBytes += Math.max(0, -bytes)
+    if (this.releasedBytes < GARBAGE_CHECK_BYTES) return
+    this.releasedBytes = 0
+    setImmediate(collectGarbageOver, MAX_GARBAGE_BYTES)
   }
 
   private fits(account: Account, bytes: number): boolean {

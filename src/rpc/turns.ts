@@ -30,6 +30,7 @@ export class Turns {
   /** In this round. Undefined until it has had a turn. */
   private usedMs: number | undefined
   private late: Turn[] = []
+  private hasJustRefused = false
   private nextSweepMs = 0
 
   /** The clock is the real one even in a simulation, where no other moves while the thread works. */
@@ -38,12 +39,12 @@ export class Turns {
   }
 
   /** For work that is never refused. */
-  async wait(client: Client, usual?: Queued['usual']): Promise<void> {
-    await this.enqueue(client, usual, false)
+  async wait(client: Client): Promise<void> {
+    await this.enqueue(client, undefined, false)
   }
 
   /** False if the turn did not come in time. */
-  ask(client: Client, usual: UsualTime): Promise<boolean> {
+  ask(client: Client, usual: Queued['usual']): Promise<boolean> {
     return this.enqueue(client, usual, true)
   }
 
@@ -68,7 +69,8 @@ export class Turns {
     if (this.usedMs === undefined) setImmediate(() => this.endRound())
     this.usedMs ??= 0
     const startMs = this.clock.monotonic()
-    const overdue = this.overdue(startMs)
+    const overdue = this.hasJustRefused ? undefined : this.overdue(startMs)
+    this.hasJustRefused = overdue !== undefined
     const turn = overdue ?? (this.queue.take(startMs) as Turn)
     this.current = { client: turn.client }
     turn.begin(!overdue)
@@ -76,7 +78,7 @@ export class Turns {
     queueMicrotask(() => process.nextTick(() => this.endTurn(turn.client, startMs)))
   }
 
-  /** Refusing takes time too, so it is done in turns, ahead of the others. */
+  /** Refusing takes time too, so it has every other turn at most. */
   private overdue(nowMs: number): Turn | undefined {
     if (nowMs >= this.nextSweepMs) {
       this.nextSweepMs = nowMs + SWEEP_MS
@@ -103,7 +105,7 @@ export class Turns {
     }
     const { usedMs = 0 } = this
     if (usedMs >= LONG_ROUND_MS) this.clock.after(Math.min(usedMs, MAX_REST_MS), startRound)
-    else if (this.queue.size >= CROWD_TURNS) this.clock.after(CROWD_REST_MS, startRound)
+    else if (this.queue.size >= CROWD_TURNS) this.clock.after(Math.max(CROWD_REST_MS, usedMs / 2), startRound)
     else startRound()
   }
 }

@@ -12,14 +12,21 @@ const BRIEF_GAS = 200_000
 const BRIEF_MS = 2
 
 let watcher: Watcher | undefined
+let gatherer: ((bytes: number) => void) | undefined
 
 export function checkpoint(gas = STEP_GAS): void {
   watcher?.(gas)
 }
 
+/** Says that the work's result has grown. It may throw, as a checkpoint may. */
+export function gathered(bytes: number): void {
+  gatherer?.(bytes)
+}
+
 /** For a thread that does one job at a time. */
-export function watchThread(next: Watcher | undefined): void {
-  watcher = next
+export function watchThread(onCheckpoint?: Watcher, onGathered?: (bytes: number) => void): void {
+  watcher = onCheckpoint
+  gatherer = onGathered
 }
 
 /** Adds a watcher for the length of some synchronous work. */

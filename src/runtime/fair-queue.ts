@@ -2,6 +2,8 @@ import { SECOND_MS } from './units.ts'
 
 /** However much a client has used, it is forgiven this long after it stops. */
 const MAX_DEBT_MS = 10 * SECOND_MS
+/** Of each turn. Clients whose turns are shorter simply go round. */
+const FREE_MS = 2
 
 /** Someone who competes for the node's time, such as a connection. Only its identity matters. */
 export interface Client {
@@ -36,7 +38,7 @@ class Debt {
 
   add(usedMs: number, rivals: number, nowMs: number): void {
     // One slow turn among quick ones is more likely the collector's or the system's doing than the client's.
-    const chargedMs = Math.min(usedMs, this.recentMs)
+    const chargedMs = Math.max(0, Math.min(usedMs, this.recentMs) - FREE_MS)
     this.recentMs = Math.max(usedMs, this.recentMs / 2)
     this.dueMs = Math.min(Math.max(this.dueMs, nowMs) + chargedMs * rivals, nowMs + MAX_DEBT_MS)
   }

@@ -1,5 +1,6 @@
 import type { LogTerms } from '../../chain/types.ts'
 import { type Bytes, fromHex, type Hash, type Hex, toHex } from '../../primitives/bytes.ts'
+import { gathered } from '../../runtime/checkpoint.ts'
 import { MiB } from '../../runtime/units.ts'
 import { limitExceeded } from '../errors.ts'
 import type { LogJson } from '../json/receipt.ts'
@@ -123,6 +124,7 @@ export function collectLogs({ filter, maxLogs }: LogQuery, blocks: Iterable<read
       if (!matchesLog(filter, log)) continue
       texts.push(log.text)
       size += log.text.length
+      gathered(log.text.length)
     }
     if (texts.length > maxLogs) {
       throw limitExceeded(`query returned more than ${maxLogs} results (--rpc.loglimit): ask for fewer blocks`)

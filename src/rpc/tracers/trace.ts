@@ -4,6 +4,7 @@ import { type Address, type Bytes, toHex } from '../../primitives/bytes.ts'
 import { rulesAt } from '../../primitives/rules.ts'
 import type { Transaction } from '../../primitives/transaction.ts'
 import { recoverSender } from '../../primitives/transaction-codec.ts'
+import { gathered } from '../../runtime/checkpoint.ts'
 import { MiB } from '../../runtime/units.ts'
 import { type CallInput, prepareCall, timed } from '../calls/call.ts'
 import { DraftState } from '../calls/draft-state.ts'
@@ -27,6 +28,7 @@ function outputBudget(): TraceContext['spend'] {
   let total = 0
   return (bytes) => {
     total += bytes
+    gathered(bytes)
     if (total <= MAX_TRACE_BYTES) return
     throw limitExceeded(`the trace is over ${MAX_TRACE_BYTES} bytes: use callTracer, disableStack or limit`)
   }
