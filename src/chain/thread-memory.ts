@@ -4,7 +4,7 @@ import { collectGarbageOver } from '../runtime/garbage.ts'
 import { KiB, MiB } from '../runtime/units.ts'
 
 /** Over all of a pool's threads. Past it, only the largest reply and small ones may grow. */
-export const MAX_GATHERED_BYTES = 64 * MiB
+const MAX_GATHERED_BYTES = 64 * MiB
 const SMALL_REPLY_BYTES = 4 * MiB
 const MAX_GARBAGE_BYTES = 32 * MiB
 

@@ -18,6 +18,8 @@ const IDLE_THREAD_MS = 5 * MINUTE_MS
 const IDLE_QUERY_THREAD_MS = 20 * SECOND_MS
 /** Execution makes mostly short-lived objects, and a roomy young generation lets them die without being copied. */
 const WRITER_YOUNG_GENERATION_MIB = 96
+/** Half the default, since there are several such threads. */
+const QUERY_YOUNG_GENERATION_MIB = 24
 
 /**
  * One thread that writes, one that drafts its writes, a pool that checks blocks, and a pool for everything else, so that
@@ -44,7 +46,12 @@ export function threadedWorkers(setup: ThreadSetup, log: Log, onCommit: (commit:
   const checks = pool(reading, { maxThreads: checkers })
   // One more is the spare, which only brief jobs may use.
   const queryThreads = Math.min(cores, MAX_QUERY_THREADS) + 1
-  const queries = pool(reading, { maxThreads: queryThreads, idleMs: IDLE_QUERY_THREAD_MS, isBackground: true })
+  const queries = pool(reading, {
+    maxThreads: queryThreads,
+    idleMs: IDLE_QUERY_THREAD_MS,
+    isBackground: true,
+    resourceLimits: { maxYoungGenerationSizeMb: QUERY_YOUNG_GENERATION_MIB },
+  })
   const drafted: Commit[] = []
   const drafts = pool(
     { ...setup, drafts: true, preloadsKzg: false },

@@ -1,8 +1,11 @@
+import { readdirSync } from 'node:fs'
 import { expect, onTestFinished, test } from 'vitest'
 import { EXCESS_WAIT_MS, MAX_WAIT_MS, NEAR_FRONT } from '../../src/chain/job-queue.ts'
+import { gatherer } from '../../src/chain/thread-memory.ts'
 import { GRACE_MS, ThreadPool } from '../../src/chain/thread-pool.ts'
 import { UsualTime } from '../../src/runtime/fair-queue.ts'
 import { silentLog } from '../../src/runtime/log.ts'
+import { MiB } from '../../src/runtime/units.ts'
 import { eventually, SimulatedClock } from '../../src/testing/index.ts'
 
 const IDLE_MS = 3_600_000
@@ -74,16 +77,19 @@ test('a job whose caller has left is dropped from the queue, or stopped', async 
   expect(jobs[2].starts()).toBe(0)
 })
 
-test('a job that passes no checkpoint loses its thread, after a grace', async () => {
-  const { clock, start, running } = poolOf(2)
-  const thread = await start('brief').done
+test('a job that passes no checkpoint loses its thread after a grace, and no descriptor', async () => {
+  const { clock, start, running, bothThreads } = poolOf(2)
+  const [thread] = await bothThreads()
+  const filesOpen = () => (process.platform === 'linux' ? readdirSync('/proc/self/fd').length : 0)
+  const before = filesOpen()
   const deaf = await running('deaf', { timeoutMs: 1000 })
   await clock.advance(1000)
   expect(await deaf.done).toBe('TIMED_OUT')
   await running('held')
   const next = start('brief')
   await clock.advance(GRACE_MS)
-  expect(await next.done).toBeGreaterThan(thread)
+  expect(await next.done).toBeGreaterThan(thread + 1)
+  expect(filesOpen()).toBeLessThanOrEqual(before)
 })
 
 test('long jobs far from the front are refused soon, and the rest in the end', async () => {
@@ -139,4 +145,14 @@ test('a kind of job that has proved long is tried after the others', async () =>
   blocker.letGo()
   await Promise.all(jobs)
   expect(order).toEqual([1, 0])
+})
+
+test('of the replies that threads put together at once, only the largest may grow past 64 MiB in all', () => {
+  const cells = new Int32Array(3)
+  const [large, middling, small] = [0, 1, 2].map((place) => gatherer({ cells, place }))
+  large(40 * MiB)
+  middling(24 * MiB)
+  large(60 * MiB)
+  small(4 * MiB)
+  expect(() => middling(1)).toThrow('busy with other large replies')
 })
