@@ -6,21 +6,26 @@ export interface Subscribable<T> {
 
 /** Plain synchronous notification between parts of the core. Listeners must not throw. */
 export class Feed<T> implements Subscribable<T> {
-  private listeners: readonly { listener: (value: T) => void }[] = []
+  private readonly entries = new Set<{ readonly listener: (value: T) => void }>()
+  /** Those who come or go during an emission do not change it. Kept until they do, so that thousands can at little cost. */
+  private snapshot: readonly { readonly listener: (value: T) => void }[] | undefined
 
   get size(): number {
-    return this.listeners.length
+    return this.entries.size
   }
 
   subscribe(listener: (value: T) => void): Unsubscribe {
     const entry = { listener }
-    this.listeners = [...this.listeners, entry]
+    this.entries.add(entry)
+    this.snapshot = undefined
     return () => {
-      this.listeners = this.listeners.filter((other) => other !== entry)
+      this.entries.delete(entry)
+      this.snapshot = undefined
     }
   }
 
   emit(value: T): void {
-    for (const { listener } of this.listeners) listener(value)
+    this.snapshot ??= [...this.entries]
+    for (const { listener } of this.snapshot) listener(value)
   }
 }

@@ -235,6 +235,25 @@ describe('watchers of 1,000 logs a block', () => {
   })
 })
 
+test('a node takes 32,768 subscriptions from its clients', async () => {
+  const server = createRpcServer(simulatedEnvironment())
+  server.addSubscription('a', 'b', () => {})
+  const subscribe = (connection) => connection.call('a_subscribe', ['b'])
+  const [extra, ...connections] = many(33).map(() => server.connect({ transport: 'ws', notify() {} }))
+  for (const connection of connections) await Promise.all(many(1024, connection).map(subscribe))
+  await expect(subscribe(extra)).rejects.toThrow('32768 subscriptions')
+  connections[0].close()
+  await subscribe(extra)
+})
+
+test('WebSocket replies arrive whole at each size of frame, in any script', async () => {
+  const plugins = [{ name: 'probe', start: ({ rpc }) => rpc.add('eth_echo', ([text]) => text) }]
+  const { ask } = await openWebSocket((await servingNode({}, { plugins })).urls.ws)
+  const envelope = JSON.stringify(await ask('eth_echo', '')).length
+  const texts = [125, 126, 65_535, 65_536].map((bytes) => 'x'.repeat(bytes - envelope))
+  for (const text of [...texts, 'é€😀'.repeat(12)]) expect((await ask('eth_echo', text)).result).toBe(text)
+})
+
 describe('query threads', () => {
   const endless = requestText('eth_call', { to }, 'latest', { [to]: { code: '0x5b600056' } })
 
@@ -264,6 +283,7 @@ describe('query threads', () => {
     onTestFinished(() => void process.off('worker', watch))
     const replies = await Promise.all(many(8).map(() => ask(caller(), endless)))
     expect(replies.map(({ error }) => error.message)).toEqual(many(8, 'execution aborted (timeout = 50 ms)'))
+    expect((await ask(caller(), requestText('eth_call', { to }))).result).toBe('0x')
     expect(exits).not.toHaveBeenCalled()
   }, 30_000)
 })
