@@ -1,4 +1,4 @@
-import type { Client, UsualTime } from '../runtime/fair-queue.ts'
+import { type Client, FREE_MS, type UsualTime } from '../runtime/fair-queue.ts'
 import { KiB } from '../runtime/units.ts'
 import { answer, failure, MAX_BATCH_CALLS, MAX_VALUES } from './envelope.ts'
 import { limitExceeded, RpcError } from './errors.ts'
@@ -13,8 +13,6 @@ const PARSED_BYTES_PER_MS = 100 * KiB
 /** A guess at what a batch asks for, by its values. It puts those that have begun before those that have not. */
 const MS_PER_VALUE = 0.05
 const VALUES_OF_ONE_CALL = 32
-/** A first call that is this quick runs in the turn that parsed it. */
-const QUICK_MS = 0.5
 /** A call that has run may have changed something, so a reply this short is sent whatever the room. */
 const SHORT_REPLY_BYTES = 16 * KiB
 const LONG_REPLY_BYTES = 256 * KiB
@@ -73,7 +71,8 @@ export async function answerInTurn(
 
   async function admit(method: string): Promise<boolean> {
     const usual = usualTimeOf(method)
-    if (!(hasTurn && usual.ms < QUICK_MS) && !(await turns.ask(client, usual))) refusal = NO_TURN
+    // A quick first call runs in the turn that parsed it.
+    if (!(hasTurn && usual.ms < FREE_MS) && !(await turns.ask(client, usual))) refusal = NO_TURN
     hasTurn = false
     if (refusal || !hold(0, false)) return false
     turns.spendOn(usual)

@@ -1,5 +1,5 @@
-import { collectGarbageOver } from '../runtime/garbage.ts'
 import type { Clock } from '../runtime/clock.ts'
+import { collectGarbageOver } from '../runtime/garbage.ts'
 import { KiB, MiB, SECOND_MS } from '../runtime/units.ts'
 import type { Holding } from './types.ts'
 

@@ -19,6 +19,14 @@ interface Turn extends Queued {
   readonly begin: (isGranted: boolean) => void
 }
 
+const isLate = ({ mayBeRefused, queuedMs }: Turn, nowMs: number): boolean =>
+  mayBeRefused && nowMs - queuedMs >= MAX_TURN_WAIT_MS
+
+function processorMs(): number {
+  const { user, system } = process.cpuUsage()
+  return (user + system) / 1000
+}
+
 /**
  * Shares out the main thread among callers, a little in each round of the event loop, so that the node's own work is
  * never far from its next step. A turn lasts until its holder waits for anything but a settled promise.
@@ -69,31 +77,33 @@ export class Turns {
     if (this.usedMs === undefined) setImmediate(() => this.endRound())
     this.usedMs ??= 0
     const startMs = this.clock.monotonic()
+    const startCpuMs = processorMs()
     const overdue = this.hasJustRefused ? undefined : this.overdue(startMs)
     this.hasJustRefused = overdue !== undefined
     const turn = overdue ?? (this.queue.take(startMs) as Turn)
     this.current = { client: turn.client }
-    turn.begin(!overdue)
+    turn.begin(!isLate(turn, startMs))
     // A tick that a microtask asks for comes when no microtask is left.
-    queueMicrotask(() => process.nextTick(() => this.endTurn(turn.client, startMs)))
+    queueMicrotask(() => process.nextTick(() => this.endTurn(turn.client, startMs, startCpuMs)))
   }
 
-  /** Refusing takes time too, so it has every other turn at most. */
+  /** Late turns that would never come to the front. Refusing takes time too, so these have every other turn at most. */
   private overdue(nowMs: number): Turn | undefined {
     if (nowMs >= this.nextSweepMs) {
       this.nextSweepMs = nowMs + SWEEP_MS
-      const isLate = (turn: Turn): boolean => turn.mayBeRefused && nowMs - turn.queuedMs >= MAX_TURN_WAIT_MS
-      this.late = this.queue.inOrder(nowMs).filter(isLate)
+      this.late = this.queue.inOrder(nowMs).filter((turn) => isLate(turn, nowMs))
     }
     for (let turn = this.late.pop(); turn; turn = this.late.pop()) if (this.queue.delete(turn)) return turn
     return undefined
   }
 
-  private endTurn(client: Client, startMs: number): void {
+  private endTurn(client: Client, startMs: number, startCpuMs: number): void {
     const nowMs = this.clock.monotonic()
     this.usedMs = (this.usedMs ?? 0) + nowMs - startMs
-    this.queue.charge(client, nowMs - startMs, nowMs)
-    this.current?.usual?.note(nowMs - startMs)
+    // Time that the system gave to other processes is not the client's doing.
+    const ownMs = Math.min(nowMs - startMs, processorMs() - startCpuMs)
+    this.queue.charge(client, ownMs, nowMs)
+    this.current?.usual?.note(ownMs)
     this.current = undefined
     this.serve()
   }

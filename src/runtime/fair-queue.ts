@@ -2,8 +2,10 @@ import { SECOND_MS } from './units.ts'
 
 /** However much a client has used, it is forgiven this long after it stops. */
 const MAX_DEBT_MS = 10 * SECOND_MS
-/** Of each turn. Clients whose turns are shorter simply go round. */
-const FREE_MS = 2
+/** Of each turn. A host's clients whose turns are shorter simply go round. */
+export const FREE_MS = 2
+/** Costly work gets ahead of newer, cheap work only by waiting several times as long as all such work would take. */
+const COST_WEIGHT = 8
 
 /** Someone who competes for the node's time, such as a connection. Only its identity matters. */
 export interface Client {
@@ -38,7 +40,7 @@ class Debt {
 
   add(usedMs: number, rivals: number, nowMs: number): void {
     // One slow turn among quick ones is more likely the collector's or the system's doing than the client's.
-    const chargedMs = Math.max(0, Math.min(usedMs, this.recentMs) - FREE_MS)
+    const chargedMs = Math.min(usedMs, this.recentMs)
     this.recentMs = Math.max(usedMs, this.recentMs / 2)
     this.dueMs = Math.min(Math.max(this.dueMs, nowMs) + chargedMs * rivals, nowMs + MAX_DEBT_MS)
   }
@@ -88,7 +90,7 @@ export class FairQueue<Item extends Queued> {
 
   /** Time that a client uses while nobody waits costs it nothing. */
   charge(client: Client, usedMs: number, nowMs: number): void {
-    this.debtOf(client).add(usedMs, this.lines.size, nowMs)
+    this.debtOf(client).add(Math.max(0, usedMs - FREE_MS), this.lines.size, nowMs)
     if (client.host) this.debtOf(client.host).add(usedMs, this.lines.size, nowMs)
   }
 
@@ -112,12 +114,11 @@ export class FairQueue<Item extends Queued> {
 
   private compare(a: Line<Item>, b: Line<Item>, nowMs: number): number {
     const byHost = Math.max(a.host?.dueMs ?? 0, nowMs) - Math.max(b.host?.dueMs ?? 0, nowMs)
-    return byHost || this.fairEndMs(a) - this.fairEndMs(b)
+    return byHost || this.rankMs(a) - this.rankMs(b)
   }
 
-  /** When its first item would be done if all who wait shared the time equally. */
-  private fairEndMs({ items, own }: Line<Item>): number {
+  private rankMs({ items, own }: Line<Item>): number {
     const { queuedMs, usual } = items[0] as Item
-    return Math.max(own.dueMs, queuedMs) + (usual?.ms ?? 0) * this.lines.size
+    return Math.max(own.dueMs, queuedMs) + Math.max(0, (usual?.ms ?? 0) - FREE_MS) * COST_WEIGHT * this.lines.size
   }
 }

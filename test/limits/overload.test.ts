@@ -27,7 +27,9 @@ function ask(connection, request) {
 function serverWithWork() {
   let nowMs = performance.now()
   const clock = vi.spyOn(performance, 'now').mockImplementation(() => nowMs)
+  const processor = vi.spyOn(process, 'cpuUsage').mockImplementation(() => ({ user: 1000 * nowMs, system: 0 }))
   onTestFinished(() => clock.mockRestore())
+  onTestFinished(() => processor.mockRestore())
   const server = createRpcServer(simulatedEnvironment())
   const done = { count: 0 }
   server.add('test_work', ([ms = 1]) => {
@@ -66,6 +68,17 @@ describe('the main thread', () => {
     const { result } = await ask(caller(options), requestText(method))
     expect([before < 40, result - before <= mostAhead]).toEqual([true, true])
     await Promise.all(heavy)
+  })
+
+  test('a tiny call goes ahead of heavy ones that have long been waiting', async () => {
+    const { done, caller } = serverWithWork()
+    const heavy = many(200).map(() => ask(caller(), requestText('test_work', 4)))
+    await eventually(() => done.count >= 20)
+    await ask(caller({ authenticated: true }), requestText('test_work', 1500))
+    const before = done.count
+    expect((await ask(caller(), requestText('test_tiny'))).result - before).toBeLessThanOrEqual(1)
+    await Promise.all(heavy)
+    expect(done.count - before).toBeGreaterThan(10)
   })
 
   test('a host gains nothing by opening more connections', async () => {

@@ -8,6 +8,7 @@ import { MiB } from '../../runtime/units.ts'
 import { failure } from '../envelope.ts'
 import { RpcCode, RpcError } from '../errors.ts'
 import type { RpcDispatcher } from '../types.ts'
+import { clientOn } from './clients.ts'
 import { type Listener, listen } from './http-server.ts'
 import { JsonSplitter } from './json-splitter.ts'
 import { Session, type Wire } from './session.ts'
@@ -23,7 +24,12 @@ function serve(dispatcher: RpcDispatcher, socket: Socket, env: Environment): voi
     resume: () => socket.resume(),
     destroy: () => socket.destroy(),
   }
-  const session = new Session(dispatcher, { transport: 'ipc', authenticated: true }, wire, env)
+  const session = new Session(
+    dispatcher,
+    { transport: 'ipc', authenticated: true, client: clientOn(socket) },
+    wire,
+    env,
+  )
   const splitter = new JsonSplitter(MAX_IPC_REQUEST_BYTES)
   socket.on('data', (chunk) => {
     try {
