@@ -77,7 +77,8 @@ export class Turns {
     if (this.usedMs === undefined) setImmediate(() => this.endRound())
     this.usedMs ??= 0
     const startMs = this.clock.monotonic()
-    const startCpuMs = processorMs()
+    // It costs a system call, and a wrong charge matters only in a crowd.
+    const startCpuMs = this.queue.size >= CROWD_TURNS ? processorMs() : undefined
     const overdue = this.hasJustRefused ? undefined : this.overdue(startMs)
     this.hasJustRefused = overdue !== undefined
     const turn = overdue ?? (this.queue.take(startMs) as Turn)
@@ -97,11 +98,14 @@ export class Turns {
     return undefined
   }
 
-  private endTurn(client: Client, startMs: number, startCpuMs: number): void {
+  private endTurn(client: Client, startMs: number, startCpuMs: number | undefined): void {
     const nowMs = this.clock.monotonic()
     this.usedMs = (this.usedMs ?? 0) + nowMs - startMs
     // Time that the system gave to other processes is not the client's doing.
-    const ownMs = Math.min(nowMs - startMs, processorMs() - startCpuMs)
+    const ownMs = Math.min(
+      nowMs - startMs,
+      startCpuMs === undefined ? Number.POSITIVE_INFINITY : processorMs() - startCpuMs,
+    )
     this.queue.charge(client, ownMs, nowMs)
     this.current?.usual?.note(ownMs)
     this.current = undefined
