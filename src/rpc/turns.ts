@@ -19,6 +19,14 @@ interface Turn extends Queued {
   readonly begin: (isGranted: boolean) => void
 }
 
+const isLate = ({ mayBeRefused, queuedMs }: Turn, nowMs: number): boolean =>
+  mayBeRefused && nowMs - queuedMs >= MAX_TURN_WAIT_MS
+
+function processorMs(): number {
+  const { user, system } = process.cpuUsage()
+  return (user + system) / 1000
+}
+
 /**
  * Shares out the main thread among callers, a little in each round of the event loop, so that the node's own work is
  * never far from its next step. A turn lasts until its holder waits for anything but a settled promise.
@@ -30,6 +38,7 @@ export class Turns {
   /** In this round. Undefined until it has had a turn. */
   private usedMs: number | undefined
   private late: Turn[] = []
+  private hasJustRefused = false
   private nextSweepMs = 0
 
   /** The clock is the real one even in a simulation, where no other moves while the thread works. */
@@ -38,12 +47,12 @@ export class Turns {
   }
 
   /** For work that is never refused. */
-  async wait(client: Client, usual?: Queued['usual']): Promise<void> {
-    await this.enqueue(client, usual, false)
+  async wait(client: Client): Promise<void> {
+    await this.enqueue(client, undefined, false)
   }
 
   /** False if the turn did not come in time. */
-  ask(client: Client, usual: UsualTime): Promise<boolean> {
+  ask(client: Client, usual: Queued['usual']): Promise<boolean> {
     return this.enqueue(client, usual, true)
   }
 
@@ -68,30 +77,37 @@ export class Turns {
     if (this.usedMs === undefined) setImmediate(() => this.endRound())
     this.usedMs ??= 0
     const startMs = this.clock.monotonic()
-    const overdue = this.overdue(startMs)
+    // It costs a system call, and a wrong charge matters only in a crowd.
+    const startCpuMs = this.queue.size >= CROWD_TURNS ? processorMs() : undefined
+    const overdue = this.hasJustRefused ? undefined : this.overdue(startMs)
+    this.hasJustRefused = overdue !== undefined
     const turn = overdue ?? (this.queue.take(startMs) as Turn)
     this.current = { client: turn.client }
-    turn.begin(!overdue)
+    turn.begin(!isLate(turn, startMs))
     // A tick that a microtask asks for comes when no microtask is left.
-    queueMicrotask(() => process.nextTick(() => this.endTurn(turn.client, startMs)))
+    queueMicrotask(() => process.nextTick(() => this.endTurn(turn.client, startMs, startCpuMs)))
   }
 
-  /** Refusing takes time too, so it is done in turns, ahead of the others. */
+  /** Late turns that would never come to the front. Refusing takes time too, so these have every other turn at most. */
   private overdue(nowMs: number): Turn | undefined {
     if (nowMs >= this.nextSweepMs) {
       this.nextSweepMs = nowMs + SWEEP_MS
-      const isLate = (turn: Turn): boolean => turn.mayBeRefused && nowMs - turn.queuedMs >= MAX_TURN_WAIT_MS
-      this.late = this.queue.inOrder(nowMs).filter(isLate)
+      this.late = this.queue.inOrder(nowMs).filter((turn) => isLate(turn, nowMs))
     }
     for (let turn = this.late.pop(); turn; turn = this.late.pop()) if (this.queue.delete(turn)) return turn
     return undefined
   }
 
-  private endTurn(client: Client, startMs: number): void {
+  private endTurn(client: Client, startMs: number, startCpuMs: number | undefined): void {
     const nowMs = this.clock.monotonic()
     this.usedMs = (this.usedMs ?? 0) + nowMs - startMs
-    this.queue.charge(client, nowMs - startMs, nowMs)
-    this.current?.usual?.note(nowMs - startMs)
+    // Time that the system gave to other processes is not the client's doing.
+    const ownMs = Math.min(
+      nowMs - startMs,
+      startCpuMs === undefined ? Number.POSITIVE_INFINITY : processorMs() - startCpuMs,
+    )
+    this.queue.charge(client, ownMs, nowMs)
+    this.current?.usual?.note(ownMs)
     this.current = undefined
     this.serve()
   }
@@ -103,7 +119,7 @@ export class Turns {
     }
     const { usedMs = 0 } = this
     if (usedMs >= LONG_ROUND_MS) this.clock.after(Math.min(usedMs, MAX_REST_MS), startRound)
-    else if (this.queue.size >= CROWD_TURNS) this.clock.after(CROWD_REST_MS, startRound)
+    else if (this.queue.size >= CROWD_TURNS) this.clock.after(Math.max(CROWD_REST_MS, usedMs / 2), startRound)
     else startRound()
   }
 }
