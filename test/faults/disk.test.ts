@@ -212,9 +212,13 @@ test('a limit on file size ends an import with one clear line, and does not let 
 
   const { status, stderr } = limited(`"$@" import '${file}'`)
   expect(status).toBe(1)
-  expect(stderr).toMatch(/^Fatal: cannot write the database in .*limit.*; the chain is at block 0\n$/m)
+  const ending = /^Fatal: cannot write the database in .*limit.*; the chain is at block (\d+)\n$/m
+  expect(stderr).toMatch(ending)
+  // The first blocks fit in the journal.
+  const reached = Number(ending.exec(stderr)[1])
+  expect(reached).toBeLessThan(blocks.length)
   expect(limited(`"$@" db verify --nothreads 2>>'${log}'`)).toMatchObject({
     status: 0,
-    stdout: expect.stringContaining('Sound: 1 blocks'),
+    stdout: expect.stringContaining(`Sound: ${reached + 1} blocks`),
   })
 })

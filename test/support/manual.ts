@@ -32,7 +32,10 @@ export const commandsIn = (code) =>
 const LOOPBACK = { addr: '127.0.0.1', nodiscover: true, netrestrict: ['127.0.0.0/8'] }
 
 async function load(specifier) {
-  if (specifier.startsWith('keelson/')) return import(`../../src/${specifier.slice('keelson/'.length)}/index.ts`)
+  if (specifier.startsWith('keelson/')) {
+    const built = JSON.parse(readFileSync('package.json', 'utf8')).exports[specifier.replace('keelson', '.')].default
+    return import(`../../src/${built.split('/')[2]}/index.ts`)
+  }
   if (specifier !== 'keelson') return import(specifier)
   const keelson = await import('../../src/index.ts')
   const createNode = (options) => keelson.createNode({ ...options, settings: { ...LOOPBACK, ...options.settings } })
