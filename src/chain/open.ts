@@ -12,7 +12,6 @@ import { MiB } from '../runtime/units.ts'
 import { type Database, damaged, type FiledDatabase } from '../store/database.ts'
 import { lockDirectory } from '../store/lock.ts'
 import { createMemoryDatabase } from '../store/memory.ts'
-import type { Pace } from '../store/rebuild.ts'
 import { adoptHistoryLimits, type HistoryOptions } from './history/limits.ts'
 import { HistoryUpkeep } from './history/upkeep.ts'
 import type { Commit, WriteOptions } from './import/importer.ts'
@@ -20,7 +19,6 @@ import { QueuedWriter } from './import/writer.ts'
 import type { JobRunner } from './jobs.ts'
 import { adoptDatabase, openFolder } from './migration/open-current.ts'
 import { StoredChain } from './reader.ts'
-import { RecentChain } from './recent/recent-chain.ts'
 import { RecentWriter } from './recent/recent-writer.ts'
 import { type ChainStore, openChainStore, recoverJournal } from './stored/chain-store.ts'
 import { type AnyGenesis, discardingGenesis, updatingGenesis, writingGenesis } from './stored/genesis.ts'
@@ -109,17 +107,6 @@ export async function openChain(options: ChainOptions, environment: Environment)
   } catch (error) {
     await release()
     throw error
-  }
-}
-
-/** Empties the journal of the chain in a folder that the caller has locked, and leaves it closed. */
-export async function settleChain(path: string, pace: Pace): Promise<void> {
-  const database = await openFolder(path, pace)
-  try {
-    const store = openChainStore(database)
-    if (store.meta.holdsChain()) new RecentWriter(store, new RecentChain(store), writeOptions({}).flushBytes).settle()
-  } finally {
-    await database.close()
   }
 }
 

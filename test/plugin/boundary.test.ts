@@ -7,7 +7,7 @@ const BACK_DOORS = [
   /^src\/(node|cli|testing)\//,
   /^src\/index\.ts$/,
   /^src\/plugin\/host\//,
-  /^src\/chain\/(open|reader|writer|importer|chain-store|threads|in-thread)\.ts$/,
+  /^src\/chain\/(open|reader|import\/(writer|importer)|stored\/chain-store|threads\/(threads|in-thread))\.ts$/,
   /^src\/(rpc\/server|p2p\/network|protocols\/eth\/eth|sync\/sync)\.ts$/,
 ]
 

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs'
-import { settleChain } from '../../chain/open.ts'
+import { settleJournal } from '../../chain/recent/settle.ts'
 import { type CommandContext, KeelsonError } from '../../plugin/index.ts'
 import { compactTables } from '../../store/compact.ts'
 import { dataFileIn } from '../../store/files.ts'
@@ -14,7 +14,7 @@ export async function compactChain(context: CommandContext): Promise<{ before: n
   const lock = await lockDirectory(path)
   try {
     const before = chainBytes(path)
-    await settleChain(path, { log, clock, signal })
+    await settleJournal(path, { log, clock, signal })
     await compactTables(path, { log, clock, signal })
     return { before, after: chainBytes(path) }
   } finally {
