@@ -47,7 +47,8 @@ export function threadedWorkers(setup: ThreadSetup, log: Log, onCommit: (commit:
     return pool({ ...own, gate: keeper?.gate }, { ...options, onPort: (lifeline) => keeper?.watch(lifeline) })
   }
   const writer = gatedPool(setup, {})
-  const flusher = gatedPool(reading, { minThreads: 0 })
+  // A block comes first. If that starves the flush, imports wait for it.
+  const flusher = gatedPool(reading, { minThreads: 0, isBackground: true })
   const checks = pool(reading, { maxThreads: checkers })
   // One more is the spare, which only brief jobs may use.
   const queryThreads = Math.min(cores, MAX_QUERY_THREADS) + 1
