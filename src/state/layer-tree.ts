@@ -115,7 +115,7 @@ export class LayerTree {
     for (const directory of ['values', 'nodes'] as const) {
       const { layers, size } = this.indexes[directory]
       const live = this.all.reduce((sum, layer) => sum + layer.shape[directory], 0)
-      const isStale = size > 2 * live || layers.length > 2 * this.all.length || (layers.at(-1)?.position ?? 0) >= end
+      const isStale = size > 2 * live || layers.length > 2 * this.all.length || (layers.at(-1)?.position ?? -1) >= end
       if (isStale) this.indexes[directory] = new LayerIndex()
     }
   }

@@ -1,7 +1,7 @@
 import { type Bytes, fromHex, toHex } from '../../primitives/bytes.ts'
 import type { ChainConfig } from '../../primitives/chain-config.ts'
 import { checksummed } from '../../store/checksummed.ts'
-import { type Database, damaged, StorageError, type Table } from '../../store/database.ts'
+import { type Database, damaged, type FiledDatabase, StorageError, type Table } from '../../store/database.ts'
 import { decodeNumber, encodeNumber } from '../../store/keys.ts'
 
 /** Raise it, with a migration, whenever stored bytes change their meaning. Its own record must keep its form. */
@@ -66,14 +66,25 @@ function untag(_key: string, value: { $bytes?: string; $integer?: string } | nul
 
 export class ChainMeta {
   private readonly table: Table
+  private readonly view: (() => number) | undefined
+  /** Most reads of the chain need a marker or two, and they change only with the view. */
+  private readonly known = new Map<Marker, number | undefined>()
+  private knownIn: number | undefined
 
-  constructor(database: Database) {
+  constructor(database: Database | FiledDatabase) {
     this.table = checksummed(database, 'meta')
+    this.view = 'view' in database ? () => database.view() : undefined
   }
 
   find(marker: Marker): number | undefined {
-    const value = this.table.get(Buffer.from(marker))
-    return value && decodeNumber(value)
+    const view = this.view?.()
+    if (view === undefined || view !== this.knownIn) this.known.clear()
+    this.knownIn = view
+    if (!this.known.has(marker)) {
+      const value = this.table.get(Buffer.from(marker))
+      this.known.set(marker, value && decodeNumber(value))
+    }
+    return this.known.get(marker)
   }
 
   get(marker: Marker): number {
@@ -81,6 +92,7 @@ export class ChainMeta {
   }
 
   set(marker: Marker, number: number | undefined): void {
+    this.known.delete(marker)
     if (number === undefined) this.table.delete(Buffer.from(marker))
     else this.table.put(Buffer.from(marker), encodeNumber(number))
   }
