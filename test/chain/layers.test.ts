@@ -1,5 +1,5 @@
 // The journal, its layers and their flushes, against a chain maker that keeps everything.
-import { readdirSync, rmSync, truncateSync } from 'node:fs'
+import { readdirSync, rmSync, statSync, truncateSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { openChain } from '../../src/chain/open.ts'
@@ -8,6 +8,7 @@ import { fromBigInt, fromHex, keyOf } from '../../src/primitives/bytes.ts'
 import { pick, randomInt, seededRandom } from '../../src/runtime/random.ts'
 import { hashedKey } from '../../src/state/source.ts'
 import { walkState } from '../../src/state/walk.ts'
+import { openEnvironment } from '../../src/store/lmdb.ts'
 import { createMemoryDatabase } from '../../src/store/memory.ts'
 import { ChainMaker, recordingLog, SCRIBE, simulatedEnvironment } from '../../src/testing/index.ts'
 import { FIRST_KEY } from '../../src/trie/range-proof.ts'
@@ -218,4 +219,22 @@ test.each([
   await close()
   lose(join(path, 'journal'))
   await expect(open({ path })).rejects.toMatchObject({ code: 'DAMAGED' })
+})
+
+test('a read that stays open makes the tables grow by little more than their blocks', async () => {
+  const maker = new ChainMaker()
+  const blocks = maker.extend(700)
+  const path = temporaryFolder()
+  const { reader, writer, close } = await open({ path, genesis: maker.genesis })
+  const environment = openEnvironment(path, { readOnly: true })
+  const held = environment.useReadTransaction()
+  environment.get('meta', { transaction: held })
+  const tablesBytes = () => statSync(join(path, 'data.mdb')).size
+  const before = tablesBytes()
+  for (const { raw } of blocks) await writer.importBlocks([raw])
+  expect(flushedUpTo(reader)).toBeGreaterThan(500)
+  expect((tablesBytes() - before) / blocks.length).toBeLessThan(2000)
+  held.done()
+  await environment.close()
+  await close()
 })
