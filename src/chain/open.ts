@@ -19,6 +19,7 @@ import { QueuedWriter } from './import/writer.ts'
 import type { JobRunner } from './jobs.ts'
 import { adoptDatabase, openFolder } from './migration/open-current.ts'
 import { StoredChain } from './reader.ts'
+import { dropFlushed } from './recent/flush.ts'
 import { RecentWriter } from './recent/recent-writer.ts'
 import { type ChainStore, openChainStore, recoverJournal } from './stored/chain-store.ts'
 import { type AnyGenesis, discardingGenesis, updatingGenesis, writingGenesis } from './stored/genesis.ts'
@@ -161,6 +162,7 @@ async function startChain(
   const writes = writeOptions(options)
   const chain = new StoredChain(store)
   adoptHistoryLimits(chain, options.history)
+  dropFlushed(store)
   store.blocks.dropExpired()
   const engine = createEngine(chain.config, { ...ethash, clock: environment.clock })
   const report = (commit: Commit): void => writer.report(commit)
@@ -201,7 +203,11 @@ async function startChain(
     downloads: writer,
     engine,
     jobs: workers.jobs,
-    tidyHistory: () => upkeep.finish(),
+    async tidyHistory() {
+      // A stop may have cut it short, and on an idle chain no commit would ask for it again.
+      if (chain.recent.pendingFlush) await writer.flushes.start()
+      await upkeep.finish()
+    },
     close: () => (closing ??= close()),
   }
 }

@@ -59,7 +59,8 @@ export class BackgroundFlush {
     await this.running?.catch(() => {})
   }
 
-  private start(): Promise<void> {
+  /** Resolves when the flush that is planned has been done. */
+  start(): Promise<void> {
     this.running ??= this.run().finally(() => {
       this.running = undefined
     })

@@ -129,6 +129,11 @@ export function flush(store: ChainStore, recent: RecentChain, given?: FlushPlan)
   } catch (error) {
     throw asDamage(error, 'a record')
   }
+  dropFlushed(store)
+}
+
+/** Deletes the files that the last flush has made spare. A start does so too, in case a kill came first. */
+export function dropFlushed(store: ChainStore): void {
   store.journal.forgetBefore(store.meta.get('journalStart'), { deletes: true })
   store.blocks.undo.dropBelow(store.meta.get('oldestState') + 1)
 }

@@ -8,6 +8,7 @@ import { pick, randomInt } from '../../../src/runtime/random.ts'
 import { dataFileIn } from '../../../src/store/files.ts'
 import { SEGMENT_BLOCKS } from '../../../src/store/segments.ts'
 import { ChainMaker } from '../../../src/testing/chain-maker.ts'
+import { eventually } from '../../../src/testing/index.ts'
 import { temporaryFolder } from '../../support/temporary.ts'
 import { chainFolderIn, unpack } from '../formats/archives.ts'
 import { store } from './chains.ts'
@@ -59,9 +60,11 @@ export async function outgrowingJournal(aim) {
     prepare: ({ datadir }) => cpSync(start.datadir, datadir, { recursive: true }),
     start: (victim, flags) => victim.runWatchedNode([...LIMITS, ...flags]),
     moment: MOMENTS[aim],
-    async drive(_, call) {
+    async drive({ datadir }, call, isLast) {
       for (const some of chunksOf(blocks.slice(Number(await call('eth_blockNumber'))), 32))
         await call('witness_import', ...some.map(({ raw }) => toHex(raw)))
+      // With no further block, it must finish by itself whatever flush or expiry a kill cut short.
+      if (isLast) await eventually(() => firstSegmentsIn(datadir).length === 0)
     },
     hasAnnouncedEnd: ({ output }) => output.stdout.includes(keyOf(target.hash)),
     isDone: ({ head }) => head.hash.equals(target.hash),
