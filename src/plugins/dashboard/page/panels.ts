@@ -16,12 +16,13 @@ export function badge(tone: 'good' | 'busy' | 'bad', text: string): Node[] {
 
 export function statusOf({ sync, peers, plugins, stalls: [stall], blocks: [head], timeMs }: View): Node[] {
   if (plugins.some(hasFailed)) return badge('bad', 'A plugin has failed')
-  if (stall && stall.reason !== 'no_peers') return badge('bad', `Stalled: ${stall.reason.replaceAll('_', ' ')}`)
+  const ageMs = head?.number ? timeMs - head.timeMs : undefined
+  const lateness = ageMs === undefined ? 'Stalled' : `No block for ${duration(ageMs)}`
+  if (stall && stall.reason !== 'no_peers') return badge('bad', `${lateness}: ${stall.reason.replaceAll('_', ' ')}`)
   if (sync) return badge('busy', 'Syncing')
   if (peers.length === 0) return badge('busy', 'No peers')
-  if (!head?.number) return badge('busy', 'Waiting for a block')
-  const ageMs = timeMs - head.timeMs
-  return ageMs > STALE_HEAD_MS ? badge('busy', `No block for ${duration(ageMs)}`) : badge('good', 'Following the chain')
+  if (ageMs === undefined) return badge('busy', 'Waiting for a block')
+  return ageMs > STALE_HEAD_MS ? badge('busy', lateness) : badge('good', 'Following the chain')
 }
 
 export function figuresOf({ blocks, peers, pool, timeMs }: View): Node[] {
