@@ -25,7 +25,8 @@ function ask(connection, request) {
 
 /** Each call of `test_work` takes a millisecond, and the system's clock tells no other time. */
 function serverWithWork() {
-  let nowMs = performance.now()
+  // Whole, or adding 3 s and subtracting the start can give a little less.
+  let nowMs = Math.ceil(performance.now())
   const clock = vi.spyOn(performance, 'now').mockImplementation(() => nowMs)
   const processor = vi.spyOn(process, 'cpuUsage').mockImplementation(() => ({ user: 1000 * nowMs, system: 0 }))
   onTestFinished(() => clock.mockRestore())
